@@ -1,0 +1,1 @@
+"""breathd: live breath analysis. For research; not a certified medical device."""

@@ -1,0 +1,1 @@
+"""The wiring: settings, ingest, MQTT, HTTP and the command line."""

@@ -1,0 +1,1 @@
+"""Instruments to records: file formats, simulators, and the link to the daemon."""

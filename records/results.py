@@ -1,0 +1,73 @@
+"""What processors find in a trace. The same JSON goes to the terminal, the store and MQTT.
+
+A field without a default is always written, as null when it is unknown. One at its default is left out.
+"""
+
+from typing import Any, Literal
+
+import msgspec
+
+Phase = Literal["exhale", "inhale", "unknown"]
+PoorReason = Literal["too_short", "shallow", "no_plateau", "saturated", "gap"]
+
+
+class Result(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, tag_field="kind"):
+    """Anything that a processor yields. Times ending in `_s` count from the recording's first scan."""
+
+    @property
+    def kind(self) -> str:
+        return str(self.__struct_config__.tag)
+
+    @property
+    def at_s(self) -> float | None:
+        """When the event itself happened, or None for a result that sums up the scans so far."""
+        return None
+
+    def as_dict(self) -> dict[str, Any]:
+        return msgspec.to_builtins(self)
+
+
+class Trace(Result, frozen=True, kw_only=True, tag="trace"):
+    """One point of the live waveform."""
+
+    t_s: float
+    value: float
+    phase: Phase
+    channel: str  # the label of the channel that `value` comes from
+
+    @property
+    def at_s(self) -> float:
+        return self.t_s
+
+
+class Breath(Result, frozen=True, kw_only=True, tag="breath"):
+    """One exhalation."""
+
+    index: int  # from 0
+    start_s: float
+    end_s: float
+    rate_per_min: float | None  # None until there is an earlier breath to measure it from
+    quality: Literal["good", "poor"]
+    reason: PoorReason | None = None
+    tracer: str  # the label of the channel that it was found on
+    method: str  # how its scans were selected
+    scans: int  # how many were selected
+    selected_start_s: float
+    selected_end_s: float
+    intensity: dict[str, float]  # label to mean over the selected scans; a channel with no value is left out
+
+    @property
+    def at_s(self) -> float:
+        return self.end_s
+
+
+class Gap(Result, frozen=True, kw_only=True, tag="gap"):
+    """A hole in a stream. It is an event for processors too, which carry nothing across it."""
+
+    start_s: float
+    end_s: float
+    reason: str
+
+    @property
+    def at_s(self) -> float:
+        return self.start_s

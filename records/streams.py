@@ -1,0 +1,115 @@
+"""What an instrument measures: a description once, then blocks of scans."""
+
+import math
+import re
+from collections import Counter
+from dataclasses import dataclass
+from typing import Literal
+
+import msgspec
+import numpy as np
+import numpy.typing as npt
+
+from .errors import InputError
+
+Array = npt.NDArray[np.float64]
+Kind = Literal["ms", "co2"]
+Origin = Literal["live", "simulated", "replayed"]
+
+MAX_CHANNELS = 20_000  # a PTR-TOF peak table has a few thousand
+MAX_LABEL_LENGTH = 200
+
+_MASS = re.compile(r"(?:m/?z|m)?\s*(\d+(?:\.\d+)?)", re.IGNORECASE)
+
+
+class Channel(msgspec.Struct, frozen=True, omit_defaults=True):
+    """One column of a stream."""
+
+    label: str  # the key in results: "59", "69.0690", "Acetone", "co2"
+    mz: float | None = None
+    unit: str = ""  # as the instrument states it; empty when it does not
+    name: str = ""  # the source's own heading, where it says more than the label
+
+    def __post_init__(self) -> None:
+        if not self.label or len(self.label) > MAX_LABEL_LENGTH:
+            raise InputError(f"a channel's label must have 1 to {MAX_LABEL_LENGTH} characters")
+        if self.mz is not None and not (math.isfinite(self.mz) and self.mz > 0):
+            raise InputError(f"channel {self.label!r} has m/z {self.mz}, which is not a positive number")
+
+
+class Description(msgspec.Struct, frozen=True, kw_only=True):
+    """What a stream's columns mean."""
+
+    kind: Kind
+    channels: tuple[Channel, ...]
+    origin: Origin = "live"
+    full_scale: float | None = None  # the value at which the detector saturates, where it is known
+
+    def __post_init__(self) -> None:
+        if not 0 < len(self.channels) <= MAX_CHANNELS:
+            raise InputError(f"a stream must have 1 to {MAX_CHANNELS} channels, and this has {len(self.channels)}")
+        label, count = Counter(self.labels).most_common(1)[0]
+        if count > 1:
+            raise InputError(f"{count} channels are labelled {label!r}")
+        if self.full_scale is not None and not (math.isfinite(self.full_scale) and self.full_scale > 0):
+            raise InputError(f"full_scale is {self.full_scale}, which is not a positive number")
+
+    @property
+    def labels(self) -> list[str]:
+        return [channel.label for channel in self.channels]
+
+    def near(self, mz: float, tolerance: float = 0.5) -> list[int]:
+        """The columns within `tolerance` of `mz`, nearest first."""
+        distances = [(abs(c.mz - mz), column) for column, c in enumerate(self.channels) if c.mz is not None]
+        return [column for distance, column in sorted(distances) if distance < tolerance]
+
+    def find(self, wanted: str) -> int:
+        """The column that a user means by a label, a heading or a mass.
+
+        A mass matches to the digits given, so "69" and "69.07" both find 69.0699. When that fits several
+        channels, none is guessed.
+        """
+        labels = self.labels
+        if wanted in labels:
+            return labels.index(wanted)
+        text = wanted.strip().casefold()
+        found = [i for i, c in enumerate(self.channels) if text and text in (c.label.casefold(), c.name.casefold())]
+        if not found and (mass := _MASS.fullmatch(text)):
+            decimals = len(mass[1].partition(".")[2])
+            found = self.near(float(mass[1]), 10.0**-decimals if decimals else 0.5)
+        elif not found and text:
+            found = [i for i, c in enumerate(self.channels) if text in c.name.casefold()]
+        if len(found) == 1:
+            return found[0]
+        if found:
+            raise InputError(f"{wanted!r} fits several channels: {_some([labels[i] for i in found])}")
+        raise InputError(f"there is no channel {wanted!r}; the channels are {_some(labels)}")
+
+
+def _some(labels: list[str], most: int = 12) -> str:
+    return ", ".join(labels[:most]) + (f" and {len(labels) - most} more" if len(labels) > most else "")
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Scans:
+    """A block of scans: `values[i, j]` is channel `j` at `t_s[i]`, and NaN where nothing was measured.
+
+    Times are seconds on the instrument's or a monotonic clock, and rise strictly within and across blocks.
+    """
+
+    t_s: Array
+    values: Array
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "t_s", np.asarray(self.t_s, dtype=np.float64))
+        object.__setattr__(self, "values", np.asarray(self.values, dtype=np.float64))
+        if self.t_s.ndim != 1 or self.values.ndim != 2 or len(self.t_s) != len(self.values):
+            raise InputError(
+                f"scans need a time for each row of values, and have shapes {self.t_s.shape} and {self.values.shape}"
+            )
+
+    def __len__(self) -> int:
+        return len(self.t_s)
+
+    def __getitem__(self, rows: slice) -> "Scans":
+        return Scans(self.t_s[rows], self.values[rows])
