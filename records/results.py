@@ -55,6 +55,10 @@ class Breath(Result, frozen=True, kw_only=True, tag="breath"):
     selected_start_s: float
     selected_end_s: float
     intensity: dict[str, float]  # label to mean over the selected scans; a channel with no value is left out
+    # Only from the single-breath methods, which choose the points of each channel separately.
+    breath_sum: dict[str, float] | None = None  # label to the sum of its selected points
+    air_sum: dict[str, float] | None = None  # label to the sum of as many points, drawn from the room air before
+    points: dict[str, int] | None = None  # label to how many those are
 
     @property
     def at_s(self) -> float:

@@ -34,17 +34,14 @@ def _total(_description: Description, values: Array) -> Array:
 
 
 def _bin59(description: Description, values: Array) -> Array:
-    return _total(description, values[:, _acetone_columns(description)])
+    return _total(description, values[:, acetone_columns(description)])
 
 
-def _acetone_columns(description: Description) -> list[int]:
+def acetone_columns(description: Description) -> list[int]:
     """Every channel in the unit bin at m/z 59, or else those named for acetone."""
-    columns = description.near(ACETONE_MZ) or [
+    return description.near(ACETONE_MZ) or [
         column for column, c in enumerate(description.channels) if "acetone" in f"{c.label} {c.name}".casefold()
     ]
-    if not columns:
-        raise InputError("the method mean59 needs a channel at m/z 59 or one named acetone, and there is neither")
-    return columns
 
 
 def _cut(low: float, high: float) -> float:
@@ -135,5 +132,5 @@ def check(method: str, description: Description) -> None:
     """Raises InputError unless `method` is a continuous selection that can work on these channels."""
     if method not in CONTINUOUS:
         raise InputError(f"there is no continuous selection {method!r}; they are {', '.join(CONTINUOUS)}")
-    if method == "mean59":
-        _acetone_columns(description)
+    if method == "mean59" and not acetone_columns(description):
+        raise InputError("the method mean59 needs a channel at m/z 59 or one named acetone, and there is neither")
