@@ -70,7 +70,7 @@ class CmsSimulator:
     def read(self, count: int) -> Scans:
         """The next `count` scans."""
         settings = self._settings
-        t_s = np.arange(self._scans_read, self._scans_read + count) * settings.scan_s
+        t_s = np.arange(self._scans_read, self._scans_read + count, dtype=np.float64) * settings.scan_s
         self._scans_read += len(t_s)
         alveolar_share = np.array([self._airway.advance(t) for t in t_s.tolist()]).reshape(-1, 2)
         planned = self._airway.planned

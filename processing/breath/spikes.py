@@ -1,0 +1,46 @@
+"""Scans in which the whole spectrum jumps, told from breath by the channels that breath does not move."""
+
+import msgspec
+import numpy as np
+
+from ...records.streams import Array
+from .arrays import Mask, Rows, row_medians
+
+WITNESSES = 9  # enough for a median that a few wrong choices do not move
+STEADY = 0.3  # the most that a witness's 10th and 90th percentiles differ, as a share of its level
+JUMP = 1.4  # a steady channel's noise almost never reaches this factor
+CONTEXT = 7  # scans; their median outvotes a spike up to three scans long
+
+
+class Witnesses(msgspec.Struct, frozen=True):
+    """The steadiest channels and their levels. With none, no scan is called a spike."""
+
+    columns: list[int] = []
+    levels: list[float] = []
+
+    @classmethod
+    def among(cls, values: Array) -> "Witnesses":
+        ranked, last = np.sort(values, axis=0), np.maximum((values == values).sum(axis=0) - 1, 0)
+        low, level, high = (
+            ranked[(share * last).round().astype(int), np.arange(len(last))] for share in (0.1, 0.5, 0.9)
+        )
+        # A constant column is a setting or a placeholder, and would not show a spike.
+        steady = np.flatnonzero((high > low) & (high - low < STEADY * level))
+        columns = steady[np.argsort((high - low)[steady] / level[steady], kind="stable")[:WITNESSES]]
+        return cls(columns.tolist(), level[columns].tolist())
+
+    def without(self, columns: Rows) -> "Witnesses":
+        kept = [i for i, column in enumerate(self.columns) if column not in columns]
+        return Witnesses([self.columns[i] for i in kept], [self.levels[i] for i in kept])
+
+    def spikes(self, values: Array, *, causal: bool = False) -> Mask:
+        """Which rows stand out from those around them, or, when `causal`, from those before them."""
+        if not self.columns:
+            return np.zeros(len(values), dtype=bool)
+        gain = row_medians(values[:, self.columns] / self.levels)
+        if not (np.fmax.reduce(gain, initial=0) > JUMP * np.fmin.reduce(gain, initial=np.inf)):
+            return np.zeros(len(values), dtype=bool)
+        rows = np.arange(len(values))
+        first = rows - (CONTEXT - 1) if causal else np.maximum(np.minimum(rows - CONTEXT // 2, len(rows) - CONTEXT), 0)
+        usual = row_medians(gain[np.clip(first[:, None] + np.arange(CONTEXT), 0, len(rows) - 1)])
+        return (gain > JUMP * usual) | (gain * JUMP < usual)
