@@ -18,6 +18,7 @@ Rows = npt.NDArray[np.intp]
 Mask = npt.NDArray[np.bool_]
 
 WINDOW_S = 60.0  # the length of the paper's records
+FILLED_S = 0.9 * WINDOW_S  # a full window spans up to a scan less than its length
 RANGE_FRACTION = 0.6  # the paper's figure 2, A and C
 MAX_GRADIENT = 0.025  # the paper's figure 2, E
 ACETONE_MZ = 59.0
@@ -82,14 +83,21 @@ def _peaks(_t_s: Array, total: Array) -> Mask:
 
 
 def _local_regression(t_s: Array, total: Array) -> Mask:
+    # A line through only a few breaths follows the breaths themselves, so it is flat until the window has filled.
+    if t_s[-1] - t_s[0] < FILLED_S:
+        return _above_mean(total)
     line = loess(t_s, total)
-    return total > line + line.std(ddof=1 if len(line) > 1 else 0)
+    return total > line + line.std(ddof=1)
+
+
+def _above_mean(signal: Array) -> Mask:
+    return signal > max(signal.mean(), signal.min())  # a flat signal's mean can round to less than itself
 
 
 def _mean59(_t_s: Array, acetone: Array) -> Mask:
     """Each run above the mean, with its lower end dropped until its first and last scans are level."""
     selected = np.zeros(len(acetone), dtype=bool)
-    above = acetone > max(acetone.mean(), acetone.min())  # a flat signal's mean can round to less than itself
+    above = _above_mean(acetone)
     for first, stop in np.flatnonzero(np.diff(above, prepend=False, append=False)).reshape(-1, 2).tolist():
         last = stop - 1
         while first < last and abs(acetone[last] - acetone[first]) >= MAX_GRADIENT * abs(acetone[first]):

@@ -20,8 +20,9 @@ TWO = describe("37", "59")
 BREATHS = [0, 5, 10, 7, 0, 7, 13, 20, 15, 12, 4, 9, 16, 10]
 
 
-def select(method, values, description=ACETONE, cycle=(-1, np.inf)):
-    window = Scans(np.arange(len(values)), np.reshape(values, (len(values), len(description.channels))))
+def select(method, values, description=ACETONE, cycle=(-1, np.inf), scan_s=1):
+    values = np.reshape(values, (len(values), len(description.channels)))
+    window = Scans(scan_s * np.arange(len(values)), values)
     return CONTINUOUS[method](description, window, cycle[0], cycle[0], cycle[1]).tolist()
 
 
@@ -48,6 +49,10 @@ def test_local_regression_adds_the_deviation_of_the_line_and_not_of_the_scans():
     values = np.linspace(0, 20, 101)
     values[[30, 50, 70]] += [8, 5, 8]
     assert select("local-regression", values) == [30, 70]
+
+
+def test_local_regression_does_not_lose_a_first_long_breath():
+    assert select("local-regression", [1] * 8 + [7, 8, 9, 9, 10, 10, 10, 10] + [2]) == list(range(8, 16))
 
 
 def test_the_regression_line_is_that_of_a_fit_at_every_scan():
@@ -91,17 +96,18 @@ def test_an_empty_cell_is_not_a_trough_and_an_empty_scan_is_never_selected():
 @pytest.mark.parametrize("method", [method for method in CONTINUOUS if method != "all"])
 @pytest.mark.parametrize("level", [0, 0.1, 1e7 / 3, np.nan])
 def test_a_flat_signal_selects_nothing(method, level):
-    assert select(method, [level] * 30) == []
+    assert select(method, [level] * 30) == select(method, [level] * 60) == []
 
 
 @pytest.mark.parametrize("method", CONTINUOUS)
 @given(
     values=arrays(float, st.tuples(st.integers(0, 40), st.just(2)), elements=st.floats(-9, 1e9) | st.just(np.nan)),
-    ends=st.lists(st.integers(-1, 40), max_size=5),
+    ends=st.lists(st.integers(-1, 120), max_size=5),
 )
 def test_the_cycles_of_any_window_share_out_its_selection(method, values, ends):
-    cycles = pairwise([-1, *sorted(ends), 40])
-    assert [row for cycle in cycles for row in select(method, values, TWO, cycle)] == select(method, values, TWO)
+    cycles = pairwise([-1, *sorted(ends), 120])
+    in_turn = [row for cycle in cycles for row in select(method, values, TWO, cycle, scan_s=3)]
+    assert in_turn == select(method, values, TWO, scan_s=3)
 
 
 @pytest.mark.parametrize("method", CONTINUOUS)
@@ -111,7 +117,7 @@ def test_a_finished_record_is_selected_as_by_the_whole_record_form(method, seed)
     t_s = np.arange(33.0)
     values = 5 + np.sin(t_s * rng.uniform(0.6, 1.5)).clip(-0.7, 0.7) + rng.normal(0, 0.1, len(t_s))
     values[[0, -1]] = 3  # so that the first and the last slope are complete
-    assert set(select(method, values)) == rosenthal.whole_record(method, t_s, values, values)
+    assert set(select(method, values, scan_s=1.8)) == rosenthal.whole_record(method, t_s, values, values)
 
 
 @pytest.mark.parametrize("channel", [Channel("59.049", 59.049), Channel("Acetone"), Channel("c1", name="acetone ppb")])
