@@ -4,14 +4,20 @@ import re
 from contextlib import suppress
 from datetime import date
 
+import numpy as np
+
+from ...records.streams import Array
+
 DAY_S = 86_400.0
-HOUR_S = 3_600.0
+_HOUR_S = 3_600.0
+_MAX_STEP_OVER_WRAP = 1 / 24  # of the period: an hour at midnight. After a longer wait, time has gone backwards.
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 _CLOCK = re.compile(
-    r"(?:(?P<date>\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4})(?:T|,? +))?"
+    rf"(?:(?P<date>\d{{1,4}}(?:[-/.]\d\d?[-/.]|[- ](?:{'|'.join(_MONTHS)})[a-z]*[- ])\d{{1,4}})(?:T|,? +))?"
     r"(?P<first>\d{1,4}):(?P<second>[0-5]?\d)(?::(?P<third>[0-5]?\d))?(?:[.,](?P<fraction>\d+))?"
-    r"\s*(?:(?P<half>[AP])\.?M\.?)? *(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<zone_h>\d\d):?(?P<zone_min>\d\d)?)?",
-    re.IGNORECASE,
+    r"[ \u202f]*+(?:(?P<half>[AP])\.?M\.?)? *(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<zone_h>\d\d):?(?P<zone_min>\d\d)?)?",
+    re.IGNORECASE | re.ASCII,
 )
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
@@ -37,7 +43,7 @@ class Clock:
         # Whether nothing but the caller's word says what the two fields of 12:30 are.
         self.assumes_minutes = not (self._hours_first or match["fraction"])
         # Where a clock with no date starts again. A spreadsheet's mm:ss.0 format hides the hours.
-        self.period_s = None if self._first_date else DAY_S if self._hours_first else HOUR_S
+        self.period_s = None if self._first_date else DAY_S if self._hours_first else _HOUR_S
 
     def __call__(self, cell: str) -> float:
         # Many programs write the stroke of midnight as a bare date.
@@ -59,6 +65,24 @@ class Clock:
         return whole_s + float(f"0.{match['fraction'] or 0}")
 
 
+class Unwrapper:
+    """Carries times on past the point where their clock starts again, as a time of day does at midnight."""
+
+    def __init__(self, period_s: float) -> None:
+        self._period_s = period_s
+        self._last_s = np.nan
+        self._turns = 0
+
+    def __call__(self, times_s: Array) -> Array:
+        before_s = np.concatenate([[self._last_s], times_s[:-1]])
+        step_s = times_s + self._period_s - before_s
+        # A stopwatch counts on past the period, and never wraps.
+        wraps = (before_s < self._period_s) & (step_s < self._period_s * _MAX_STEP_OVER_WRAP)
+        turns = self._turns + np.cumsum(wraps)
+        self._last_s, self._turns = times_s[-1], turns[-1]
+        return times_s + turns * self._period_s
+
+
 def _zone_s(match: re.Match[str]) -> int:
     if not match["sign"]:
         return 0
@@ -75,7 +99,9 @@ def _days_between(start: str, end: str) -> int:
 
 
 def _readings(text: str) -> dict[str, date]:
-    fields = re.split("[-/.]", text)
+    fields = re.split("[-/. ]", text)
+    if fields[1].isalpha():
+        fields[1] = str(_MONTHS.index(fields[1][:3].lower()) + 1)
     readings = {}
     for order in ("ymd",) if len(fields[0]) > 2 else ("dmy", "mdy") if len(fields[2]) > 2 else ("dmy", "mdy", "ymd"):
         year, month, day = (int(fields[order.index(part)]) for part in "ymd")

@@ -8,10 +8,13 @@ from typing import NamedTuple
 from .cells import is_missing, is_number, split_cells, tidy
 from .source import Source, excerpt
 
+MAX_COLUMNS = 25_000  # the most channels that a stream may have, and room for times and notes
+
 # The rarer a character is within cells, the earlier it is tried: a file with semicolons may be full of commas.
 _SEPARATORS = "\t;|, "
 _COMMENT = re.compile(r"#(?!N/A|NV\b|[A-Z/0]+[!?])")  # but not a spreadsheet's error in the first column
 _STARTS_AS_NUMBER = re.compile(r"[-+]?[.,]?\d")
+_LETTER = re.compile(r"[^\W\d_eE]")  # in a row of numbers there is none but the exponent's
 _ROWS_TO_CONFIRM = 2  # a block of export details has one row of values at most
 _ROWS_TO_COMPARE = 20
 
@@ -41,6 +44,9 @@ def is_comment(text: str) -> bool:
 
 def find_header(source: Source, top: Sequence[Line], key: KeyColumn) -> Header:
     """The first row that names the key column and has values under it, or failing that the nearest thing."""
+    for number, text in top:
+        if (columns := max(map(text.count, _SEPARATORS.strip(" "))) + 1) > MAX_COLUMNS:
+            raise source.error(f"there are {columns:,} columns, and the limit is {MAX_COLUMNS:,}", number)
     best: tuple[int, Header] | None = None
     for separator in _SEPARATORS:
         for support, header in _candidates(top, separator, key):
@@ -58,13 +64,16 @@ def _candidates(top: Sequence[Line], separator: str, key: KeyColumn) -> Iterator
     """Each row that names the key column, with the number of rows straight under it that have a value there."""
     lines = [(number, text) for number, text in top if separator in text and text.strip(separator + ' "')]
     for position, (number, text) in enumerate(lines):
+        if not _LETTER.search(text):
+            continue
         # NumPy and gnuplot write the header as a comment.
-        headings = [tidy(cell) for cell in split_cells(re.sub(r"^# *(?=[^\W\d])", "", text), separator)]
+        cells = split_cells(re.sub(r"^# *(?=[^\W\d])", "", text), separator)
+        found = next((cell for cell in dict.fromkeys(cells[:MAX_COLUMNS]) if key.is_heading(tidy(cell))), None)
+        if found is None:
+            continue
+        headings, column = [tidy(cell) for cell in cells], cells.index(found)
         while headings and not headings[-1]:
             headings.pop()
-        column = next((i for i, heading in enumerate(headings) if key.is_heading(heading)), None)
-        if column is None:
-            continue
         below = lines[position + 1 : position + 1 + _ROWS_TO_COMPARE]
         if below and is_comment(text) and is_comment(below[0][1]):
             continue
@@ -81,9 +90,9 @@ def _candidates(top: Sequence[Line], separator: str, key: KeyColumn) -> Iterator
 
 
 def _is_units_row(cells: list[str], column: int, key: KeyColumn) -> bool:
-    if column >= len(cells) or any(map(is_number, cells)):
+    if column >= len(cells) or not (is_missing(cells[column]) or key.is_unit(cells[column])):
         return False
-    return is_missing(cells[column]) or key.is_unit(cells[column])
+    return not any(map(is_number, cells))
 
 
 def _has_row_names(width: int, rows: list[list[str]], first_text: str, separator: str) -> bool:

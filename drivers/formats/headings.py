@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 
 import msgspec
 
@@ -15,7 +16,7 @@ _UNIT = (
 )
 _SHORT_UNIT = r"[mnpµμ]?[av]|k|hz|au|bar|m?l|m?s|1/min|bpm"  # too like part of a name to count outside brackets
 _WITH_UNIT = (
-    re.compile(r"(.+?) ?\[([^][]+)\]"),
+    re.compile(r"(.+?) ?\[([^][+]+)\]"),  # but [M+H] is an ion
     re.compile(rf"(.+?) ?\(({_UNIT}|{_SHORT_UNIT})\)", re.IGNORECASE),
     re.compile(rf"(.+?)(?: in |[ _/.,]+)({_UNIT})\.?", re.IGNORECASE),  # R makes CO2..mmHg. of CO2 (mmHg)
 )
@@ -27,10 +28,8 @@ _MASS = (
     re.compile(r"x?(\d{2,6}\.\d{2,}+)[ _.].*", re.IGNORECASE | re.ASCII),
 )
 # Row numbers, as instruments, R, pandas and people head them.
-_INDEX = re.compile(
-    r"|x1?|1|unnamed\d+|(?:cycle|scan|row|sample|point|spectrum)(?:no|nr|num|number|index|id|names?)?"
-    r"|index|idx|id|no|nr|level0"
-)
+_INDEX = re.compile(r"unnamed\d+|(?:cycle|scan|row)(?:no|nr|num|number|index|id|names?)?|index|idx|id|level0")
+_INDEX_IF_COUNTING = re.compile(r"x1?|n|no|nr|(?:sample|point|spectrum)(?:no|nr|num|number|index|id)?")
 
 
 def words(heading: str) -> list[str]:
@@ -38,9 +37,14 @@ def words(heading: str) -> list[str]:
     return re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", heading).casefold())
 
 
-def is_index(heading: str) -> bool:
-    # readr calls a nameless first column X1 or ...1, but a bare 1 is a mass.
-    return heading != "1" and _INDEX.fullmatch("".join(words(heading))) is not None
+def is_index(heading: str, first_cells: Sequence[str]) -> bool:
+    """Whether a column only numbers the rows. Some headings leave that to the cells: NO is also nitric oxide."""
+    name = "".join(words(heading))
+    if heading in ("", "#", "...1") or _INDEX.fullmatch(name):
+        return True
+    if not (_INDEX_IF_COUNTING.fullmatch(name) and all(re.fullmatch(r"\d{1,18}", cell) for cell in first_cells)):
+        return False
+    return all(int(before) < int(after) for before, after in pairwise(first_cells))
 
 
 def is_co2(channel: Channel) -> bool:

@@ -1,17 +1,20 @@
 """A table's columns as blocks of numbers.
 
-NumPy parses each run of lines that it can. Any other run is read cell by cell, which takes the rarer spellings
-and can say where a fault is. Whatever both accept, they read alike.
+A run of lines is parsed at once where that can be done. Any other is read cell by cell, which takes the rarer
+spellings and can say where a fault is. Whatever both ways accept, they read alike.
 """
 
 import math
 from collections.abc import Callable, Generator, Mapping, Sequence
+from itertools import repeat
 from typing import Any, NamedTuple
 
+import msgspec
 import numpy as np
 
 from ...records.streams import Array
 from .cells import Mark, is_failed, is_missing, is_number, split_cells, to_number
+from .header import MAX_COLUMNS
 from .source import excerpt
 from .table import Table
 from .text import Lines
@@ -19,6 +22,7 @@ from .text import Lines
 Parser = Callable[[str], float]  # of a cell that is not a plain number; raises ValueError with the cause
 
 _SWAP_MARKS = str.maketrans(".,", ",.")
+_JSON_FLOATS = msgspec.json.Decoder(list[float])
 
 
 class Numbers(NamedTuple):
@@ -50,14 +54,16 @@ class NumericReader:
     def _at_once(self, lines: Lines) -> Array | None:
         texts, separator = lines.texts, self._table.header.separator
         width, found = len(self._table.header.headings), len(split_cells(texts[0], separator))
-        if lines.unterminated or found < width or texts[0].isspace():
+        if lines.unterminated or not width <= found <= MAX_COLUMNS or texts[0].isspace():
             return None
         converters: dict[int, Parser] = dict.fromkeys(set(range(width)) - set(self._columns), _skip)
         converters |= dict.fromkeys(range(width, found), _require_missing)
         converters |= {column: self._converter(parser) for column, parser in self._parsers.items()}
-        if self._decimal == ",":  # NumPy knows only the point. Swapped, a thousands point is a comma, and is refused.
+        if self._decimal == ",":  # the parsers know only the point; swapped, a thousands point is refused
             texts, separator = [text.translate(_SWAP_MARKS) for text in texts], separator.translate(_SWAP_MARKS)
-        values = _load(texts, separator, converters)
+        values = None if self._parsers else _load_as_json(texts, separator, width)
+        if values is None:
+            values = _load(texts, separator, converters)
         if values is None:
             values = _load(_spell_missing_as_nan(texts, separator), separator, converters)
         if values is None or values.shape != (len(texts), found) or np.isinf(values).any():
@@ -72,14 +78,14 @@ class NumericReader:
         return convert
 
     def _cell_by_cell(self, lines: Lines) -> tuple[list[int], Array]:
-        numbers, values = [], np.empty((len(lines.texts), len(self._columns)))
+        numbers, values = [], []
         for number, cells in self._table.rows_of(lines):
             if lines.unterminated and not is_missing(cells[-1]) and _is_start_of_number(cells[-1]):
                 self._table.warn_of_cut(number)
                 continue
-            values[len(numbers)] = [self._value(cells[column], number, column) for column in self._columns]
+            values.append([self._value(cells[column], number, column) for column in self._columns])
             numbers.append(number)
-        return numbers, values[: len(numbers)]
+        return numbers, np.array(values, dtype=np.float64).reshape(-1, len(self._columns))
 
     def _value(self, cell: str, line: int, column: int) -> float:
         table = self._table
@@ -103,6 +109,17 @@ class NumericReader:
             table.source.warn(cause, line, table.column_name(column))
             self._warned_of_failed_cell = True
         return math.nan
+
+
+def _load_as_json(texts: list[str], separator: str, width: int) -> Array | None:
+    """Most rows of plain numbers are valid JSON, which msgspec parses over twice as fast as NumPy parses text."""
+    try:
+        numbers = _JSON_FLOATS.decode(f"[{separator.join(texts).replace(separator, ',')}]")
+    except msgspec.DecodeError:
+        return None
+    if len(numbers) != len(texts) * width or set(map(str.count, texts, repeat(separator))) != {width - 1}:
+        return None
+    return np.fromiter(numbers, np.float64, len(numbers)).reshape(-1, width)
 
 
 def _load(texts: list[str], separator: str, converters: Mapping[Any, Parser]) -> Array | None:

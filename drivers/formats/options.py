@@ -1,6 +1,5 @@
 """What a user can say about a file where the file itself leaves doubt."""
 
-import io
 import math
 from typing import Literal
 
@@ -41,7 +40,7 @@ class ReadOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
             raise InputError("--mass-width needs --masses")
         if self.encoding is not None:
             try:
-                io.TextIOWrapper(io.BytesIO(), self.encoding)  # unlike codecs.lookup, refuses "zip" and the like
+                b"0".decode(self.encoding, "replace")  # unlike codecs.lookup, this refuses "zip" and the like
             except (LookupError, ValueError):
                 raise InputError(f"--encoding {self.encoding!r} is not a known text encoding") from None
 

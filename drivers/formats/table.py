@@ -28,7 +28,7 @@ class Table:
         warned = False
         for lines in self._records():
             numbers, texts = lines.numbers, lines.texts
-            if numbers[0] <= self.header.last_line or any(not text or text[0] == "#" for text in texts):
+            if numbers[0] <= self.header.last_line or "" in texts or "#" in "".join(texts):
                 kept = [(n, text) for n, text in zip(numbers, texts, strict=True) if text and n > self.header.last_line]
                 if not warned and (comment := next((n for n, text in kept if is_comment(text)), None)):
                     self.source.warn("this and any later lines that begin with # were skipped as comments", comment)
@@ -83,6 +83,8 @@ class Table:
                             return marks[0]
                         if marks:
                             doubt.setdefault("," if "," in cell else ".", (number, column, cell))
+                if separator == "," and doubt.keys() == {"."}:
+                    break  # those who separate with commas write a decimal point
         if "," in doubt or ("." in doubt and separator == ";"):
             number, column, cell = doubt.get(",") or doubt["."]
             cause = f"{excerpt(cell)} may have a decimal mark or a thousands separator; give --decimal . or --decimal ,"
@@ -114,7 +116,8 @@ def _join_quoted(source: Source, runs: Iterable[Lines]) -> Generator[Lines]:
     parts: list[str] = []
     start = 0
     for lines in runs:
-        if not parts and (lines.unterminated or not any('"' in text and text.count('"') % 2 for text in lines.texts)):
+        has_odd_quote = '"' in "".join(lines.texts) and any(text.count('"') % 2 for text in lines.texts)
+        if not parts and (lines.unterminated or not has_odd_quote):
             yield lines
             continue
         numbers, texts = [], []

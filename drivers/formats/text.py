@@ -35,7 +35,9 @@ class Lines(NamedTuple):
 
 def read_lines(source: Source, encoding: str | None = None) -> Generator[Lines]:
     """The whole file in runs of bounded size."""
-    chosen = _detect_encoding(source.head(1024), encoding)
+    head = source.head(4096)
+    chosen = _detect_encoding(head, encoding)
+    _refuse_binary(source, head.decode(chosen, "replace"))
     errors = "strict" if encoding or chosen != "utf-8" else "surrogateescape"
     number, rest, at_start = 1, "", True
     with source.open() as file, io.TextIOWrapper(file, chosen, errors) as stream:
@@ -47,7 +49,6 @@ def read_lines(source: Source, encoding: str | None = None) -> Generator[Lines]:
             if not text:
                 break
             if at_start:
-                _refuse_binary(source, text)
                 text, at_start = text.removeprefix("\ufeff"), False
             if not text.isascii() and _UNDECODED.search(text):
                 source.warn("this is not UTF-8, so it was read as Windows-1252; if names look wrong, give --encoding")
@@ -75,7 +76,7 @@ def _detect_encoding(head: bytes, stated: str | None) -> str:
     return "utf-8"
 
 
-def _refuse_binary(source: Source, text: str) -> None:
-    start = text.rstrip("\0")[:4096]  # a power cut leaves zeros after good text
-    if not start or len(_CONTROL.findall(start)) > max(1, _BINARY_SHARE * len(start)):
+def _refuse_binary(source: Source, head: str) -> None:
+    text = head.rstrip("\0")  # a power cut leaves zeros after good text
+    if (head and not text) or len(_CONTROL.findall(text)) > max(1, _BINARY_SHARE * len(text)):
         raise source.error("this is binary data, in no format that breathd reads")

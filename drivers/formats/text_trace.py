@@ -15,17 +15,18 @@ from .table import Table
 from .time_column import TimeColumn, is_time, key_column
 from .trace import TraceFile, first_time_fault
 
-_ROWS_FOR_TEXT = 100  # a column with text and no number in so many rows is a column of text
-_MAX_OTHER_COLUMNS = 100  # beside the channels: times, row numbers and notes
+_ROWS_TO_JUDGE = 100  # what a column holds is judged from so many rows
+_CELLS_TO_JUDGE = 100_000  # or from fewer, where rows are very wide
 
 
 class TextTrace(TraceFile):
     def __init__(self, source: Source, options: ReadOptions) -> None:
         table = self._table = Table(source, key_column(options), options.encoding)
-        _refuse_oversized_header(table)
+        _refuse_long_headings(table)
         format = _format(table)
-        self._time = TimeColumn(table, _first_cells(table), options)
-        channels = _channels(table, self._time.index, format)
+        samples = _first_cells(table)
+        self._time = TimeColumn(table, samples, options)
+        channels = _channels(table, samples, self._time.index, format)
         if options.masses:
             channels = _at_masses(source, channels, options)
         columns = [self._time.index, *channels]
@@ -35,8 +36,9 @@ class TextTrace(TraceFile):
 
     def _read(self) -> Generator[tuple[Scans, float]]:
         previous_s = None
+        to_seconds = self._time.converter()
         for lines, values, progress in self._numbers.blocks():
-            t_s = self._time.to_seconds(values[:, 0], previous_s)
+            t_s = to_seconds(values[:, 0])
             if fault := first_time_fault(t_s, previous_s):
                 row, cause = fault
                 raise self._source.error(cause, lines[row], self._table.column_name(self._time.index))
@@ -44,13 +46,12 @@ class TextTrace(TraceFile):
             yield Scans(t_s, values[:, 1:].copy()), progress
 
 
-def _refuse_oversized_header(table: Table) -> None:
+def _refuse_long_headings(table: Table) -> None:
     header = table.header
-    if len(header.headings) > MAX_CHANNELS + _MAX_OTHER_COLUMNS:
-        cause = f"there are {len(header.headings):,} columns, and the limit is {MAX_CHANNELS:,} channels"
-        raise table.source.error(cause, header.line)
     for column, heading in enumerate(header.headings):
-        if len(heading) > MAX_LABEL_LENGTH - len(f" ({MAX_CHANNELS})"):  # leaving room to number a repeat
+        if len(heading + header.units[column]) > MAX_LABEL_LENGTH - len(
+            f" ({MAX_CHANNELS})"
+        ):  # leaving room to number a repeat
             raise table.source.error("the heading is too long to be a label", header.line, table.column_name(column))
 
 
@@ -63,23 +64,24 @@ def _format(table: Table) -> str:
     return "tsv" if table.header.separator == "\t" else "csv"
 
 
-def _first_cells(table: Table) -> list[str]:
-    """The first row that has a value."""
+def _first_cells(table: Table) -> list[tuple[str, ...]]:
+    """For each column, its cells in the first rows that have a value."""
+    count = min(_ROWS_TO_JUDGE, _CELLS_TO_JUDGE // len(table.header.headings))
     with closing(table.rows()) as rows:
-        for _, cells in rows:
-            if not all(map(is_missing, cells)):
-                return cells
-    raise table.source.error("there is a header but no rows under it", table.header.line)
+        first = list(islice((cells for _, cells in rows if not all(map(is_missing, cells))), count))
+    if not first:
+        raise table.source.error("there is a header but no rows under it", table.header.line)
+    return list(zip(*first, strict=True))
 
 
-def _channels(table: Table, time_column: int, format: str) -> dict[int, Channel]:
+def _channels(table: Table, samples: list[tuple[str, ...]], time_column: int, format: str) -> dict[int, Channel]:
     """By column. A column is a channel unless it is a time, a row number, text, or nameless."""
     header, source = table.header, table.source
     channels = {
         column: to_channel(heading, header.units[column])
         for column, heading in enumerate(header.headings)
         if column != time_column
-        and not (is_index(heading) and (heading.casefold() not in ("x", "x1") or column == 0))
+        and not is_index(heading, samples[column])
         and not is_time(heading)
         and not (format == "openchrom-csv" and heading.casefold() == "ri")
     }
@@ -94,11 +96,8 @@ def _channels(table: Table, time_column: int, format: str) -> dict[int, Channel]
         source.warn(f"{ignored[-1]}, and was ignored")
     if not channels:
         raise source.error("; ".join(["there is no column of numbers beside the time", *ignored[:3]]), header.line)
-    nameless = [column for column, heading in enumerate(header.headings) if column and not heading]
-    if nameless:
-        with closing(table.rows()) as rows:
-            filled = {column for _, cells in islice(rows, _ROWS_FOR_TEXT) for column in nameless if cells[column]}
-        for column in sorted(filled):
+    for column, heading in enumerate(header.headings):
+        if column and not heading and any(samples[column]):
             source.warn(f"column {column + 1} has no heading, and was ignored")
     return channels
 
@@ -118,7 +117,7 @@ def _without_numbers(table: Table, columns: list[int]) -> dict[int, str]:
                     del found[column]
                 elif not (found[column] or is_missing(cells[column])):
                     found[column] = cells[column]
-            columns = [c for c in columns if c in found and (count < _ROWS_FOR_TEXT or not found[c])]
+            columns = [c for c in columns if c in found and (count < _ROWS_TO_JUDGE or not found[c])]
     return found
 
 

@@ -1,14 +1,14 @@
 """Which column of a table is the time, and what it is in seconds."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ...records.streams import MAX_LABEL_LENGTH, Array
 from .cells import is_number, tidy, to_number
-from .clock import Clock, is_clock
+from .clock import DAY_S, Clock, Unwrapper, is_clock
 from .header import KeyColumn
 from .headings import words
 from .options import ReadOptions
@@ -39,7 +39,8 @@ _NAMES = (
 )
 _DOUBTFUL = len(_NAMES) - 1
 _MAX_PLAIN_SECONDS = 1e11  # as seconds since 1970 this is the year 5138, so a larger count is in a finer unit
-_WRAP_WITHIN = 1 / 24  # of a clock's period: a step back from its last hour to its first is midnight
+_SPREADSHEET_DATES = (30_000, 70_000)  # 1982 to 2091, in days since 1900
+_MAX_DATE_STEP = 5e-4  # 43 s as days; as seconds it would be 2000 scans a second
 
 
 class _Heading(NamedTuple):
@@ -66,42 +67,42 @@ def is_time(heading: str) -> bool:
 class TimeColumn:
     """The table's time column: where it is, and how its cells are read."""
 
-    def __init__(self, table: Table, first_cells: Sequence[str], options: ReadOptions) -> None:
-        """`first_cells` holds each column's first value."""
+    def __init__(self, table: Table, samples: Sequence[Sequence[str]], options: ReadOptions) -> None:
+        """`samples` holds each column's first cells."""
         self._table = table
-        self.index = _choose(table, first_cells, options)
+        self.index = _choose(table, [cells[0] for cells in samples], options)
         self.clock: Clock | None = None
         self._unit_s = 1.0
-        first = first_cells[self.index]
+        first = samples[self.index][0]
         stated = _stated_unit(table, self.index)
         if is_clock(first):
             self.clock = Clock(first, hours_first=options.time_unit == "h" or stated in ("hhmm", "hmm"))
             if self.clock.assumes_minutes and not (options.time_unit or stated in ("mmss", "mss")):
                 self._warn(f"{excerpt(first)} was read as minutes and seconds; if it is hours, give --time-unit h")
         elif is_number(first):  # anything else is refused, with its line, when the rows are read
-            self._unit_s = self._unit_in_seconds(stated, first, options)
+            self._unit_s = self._unit_in_seconds(stated, samples[self.index], options)
 
-    def to_seconds(self, values: Array, previous_s: float | None) -> Array:
-        """`previous_s` is the result for the row before these."""
-        if self.clock and (period_s := self.clock.period_s):
-            turns = 0 if previous_s is None else previous_s // period_s
-            steps_s = np.diff(values, prepend=values[0] if previous_s is None else previous_s % period_s)
-            wraps = (steps_s < -period_s * (1 - _WRAP_WITHIN)) & (steps_s > -period_s)
-            # A stopwatch counts past the period by itself, and needs no turns added.
-            turns = max(0, turns - values[0] // period_s) if values[0] >= period_s else turns
-            return values + (turns + np.cumsum(wraps & (values < period_s))) * period_s
+    def converter(self) -> Callable[[Array], Array]:
+        """Turns the column's values into seconds, block after block, for one pass."""
+        return Unwrapper(self.clock.period_s) if self.clock and self.clock.period_s else self._scaled
+
+    def _scaled(self, values: Array) -> Array:
         with np.errstate(over="ignore"):  # the caller refuses an infinite time
             # Dividing keeps 300 ms the same float as 0.3 s, which multiplying by 0.001 does not.
             return values * self._unit_s if self._unit_s >= 1 else values / round(1 / self._unit_s)
 
-    def _unit_in_seconds(self, stated: str, first: str, options: ReadOptions) -> float:
+    def _unit_in_seconds(self, stated: str, cells: Sequence[str], options: ReadOptions) -> float:
         if options.time_unit:
             if _SECONDS_IN.get(stated, _SECONDS_IN[options.time_unit]) != _SECONDS_IN[options.time_unit]:
                 self._warn(f"the file gives the unit as {stated}, and --time-unit {options.time_unit} overrides it")
             return _SECONDS_IN[options.time_unit]
         if stated in _SECONDS_IN:
             return _SECONDS_IN[stated]
-        if stated or abs(to_number(first, ".") or 0) > _MAX_PLAIN_SECONDS:
+        values = [value for cell in cells if (value := to_number(cell.replace(",", "."), ".")) is not None]
+        if _are_spreadsheet_dates(values):
+            self._warn("the times were read as a spreadsheet's dates, in days; if they are not, give --time-unit")
+            return DAY_S
+        if stated or any(abs(value) > _MAX_PLAIN_SECONDS for value in values):
             cause = f"{excerpt(stated)} is not a known unit of time" if stated else "these times are not in seconds"
             raise self._table.source.error(f"{cause}; give --time-unit", column=self._table.column_name(self.index))
         self._warn("no unit is given, so the times were read as seconds; if they are not, give --time-unit")
@@ -109,6 +110,15 @@ class TimeColumn:
 
     def _warn(self, cause: str) -> None:
         self._table.source.warn(cause, column=self._table.column_name(self.index))
+
+
+def _are_spreadsheet_dates(values: Sequence[float]) -> bool:
+    earliest, latest = _SPREADSHEET_DATES
+    return (
+        len(values) > 1
+        and earliest < values[0] < latest
+        and values[-1] - values[0] < _MAX_DATE_STEP * (len(values) - 1)
+    )
 
 
 def _choose(table: Table, first_cells: Sequence[str], options: ReadOptions) -> int:
