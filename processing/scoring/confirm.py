@@ -17,9 +17,11 @@ from .metrics import ratio
 from .moments import Mask, Moments
 
 # Of the half-normal prior on mean / SD. Any value is valid. With 1, a few contrasts that happen to agree are
-# never enough, which guards against tails that are not normal: 271 channels need nine pairs or more.
+# never enough, which guards against tails that are not normal.
 PRIOR_PRECISION = 1.0
-LEAST_CONTRAST_SD = 0.01  # breaths do not repeat to better than 2%; less spread is rounding or a stuck value
+# A short run of a skewed background can miss its high tail, and then looks both low and steady. This is added to the
+# contrasts' squared deviations, as if one had been 0.4 off: a breath at five times its air gives about that much.
+EXTRA_SQUARES = 0.15
 
 
 class Contrast(NamedTuple):
@@ -54,13 +56,11 @@ class Evidence(msgspec.Struct):
     def add(self, new: Contrast, error_rate: float) -> None:
         """`error_rate` is for all channels together, and is split evenly among them."""
         self.contrasts.add(new.value)
-        self.least_variance_total += np.where(
-            np.isnan(new.value), 0, np.maximum(new.least_variance, LEAST_CONTRAST_SD**2)
-        )
+        self.least_variance_total += np.where(np.isnan(new.value), 0, new.least_variance)
         undecided = np.flatnonzero(~self.reached & (self.contrasts.total > 0))
         if len(undecided):
-            # A larger spread only lowers the e-value, so the floor costs no validity.
-            squares = np.maximum(self.contrasts.squares, self.least_variance_total)[undecided]
+            # A larger spread only lowers the e-value, so these guards cost no validity.
+            squares = np.maximum(self.contrasts.squares, self.least_variance_total)[undecided] + EXTRA_SQUARES
             evidence = log_e_value(self.contrasts.count[undecided], self.contrasts.mean[undecided], squares)
             self.reached[undecided] = evidence >= math.log(len(self.reached) / error_rate)
 

@@ -7,9 +7,11 @@ import numpy as np
 
 from ...records.streams import Array
 from .confirm import Contrast, contrast
-from .metrics import Comparison, area_under_curve, compare_pairs, complete_pairs, sd_threshold
+from .metrics import Comparison, compare_pairs, complete_pairs, paired_auc, sd_threshold
 from .moments import Mask, Moments
 from .settings import ScoringSettings
+
+BLOCK_ROWS = 32  # the kept pairs grow by whole blocks, which `_count_above` needs
 
 
 class InspiredState(msgspec.Struct, tag="inspired"):
@@ -22,13 +24,16 @@ class InspiredState(msgspec.Struct, tag="inspired"):
     kept_breath: Array
     kept_background: Array
     kept_count: Array
-    lead: Array  # among those, how many more comparisons the breath wins than loses
+    # Ranking them is the costly part, and is put off for as long as it cannot change a verdict.
+    auc: Array  # as last worked out
+    auc_doubt: Array  # the most that it can have moved since
 
     @classmethod
     def empty(cls, channels: int) -> Self:
         breath, background, difference, air_scans = (Moments.empty(channels) for _ in range(4))
         kept = np.empty((0, channels)), np.empty((0, channels))
-        return cls(0, breath, background, difference, air_scans, *kept, np.zeros(channels), np.zeros(channels))
+        kept_count, auc, auc_doubt = np.zeros(channels), np.full(channels, 0.5), np.zeros(channels)
+        return cls(0, breath, background, difference, air_scans, *kept, kept_count, auc, auc_doubt)
 
 
 class AgainstInspired:
@@ -59,16 +64,22 @@ class AgainstInspired:
         noise_variance = exhaled.variance / np.maximum(inspired.count, 1)
         return contrast(breath, background, state.background.mean, noise_variance, self._settings.min_fold_change)
 
-    def comparison(self) -> Comparison:
+    def comparison(self, exact: Mask | None = None) -> Comparison:
+        """Every AUC is on the right side of its cut-off, and those of the `exact` channels are up to date."""
         state, settings = self.state, self._settings
+        due = np.abs(state.auc - settings.min_auc) <= state.auc_doubt
+        columns = np.flatnonzero(due if exact is None else due | exact)
+        if len(columns):
+            state.auc[columns] = paired_auc(state.kept_breath[:, columns], state.kept_background[:, columns])
+            state.auc_doubt[columns] = 0
         air, scans = state.background, state.air_scans
-        above = _count(state.kept_breath[: state.pairs] > sd_threshold(air.mean, air.sd, air.count, settings))
+        above = _count_above(state.kept_breath, sd_threshold(air.mean, air.sd, air.count, settings))
         return compare_pairs(
             state.breath,
             air,
             state.difference,
             frequency=above / np.maximum(state.kept_count, 1),
-            auc=area_under_curve(state.lead, state.kept_count**2),
+            auc=state.auc,
             noise=np.where(scans.count >= 2, scans.sd / np.sqrt(settings.resample_scans), np.nan),
         )
 
@@ -80,25 +91,19 @@ class AgainstInspired:
             row = int(np.random.default_rng([self._settings.seed, state.pairs]).integers(state.pairs + 1))
             if row >= most:
                 return
-            self._tally(row, -1)
+            state.kept_count -= ~np.isnan(state.kept_breath[row])
         elif row == len(state.kept_breath):
-            more = np.full((min(max(row, 1), most - row), len(breath)), np.nan)
+            more = np.full((BLOCK_ROWS, len(breath)), np.nan)
             state.kept_breath = np.concatenate([state.kept_breath, more])
             state.kept_background = np.concatenate([state.kept_background, more])
         state.kept_breath[row], state.kept_background[row] = breath, background
-        self._tally(row, 1)
-
-    def _tally(self, row: int, sign: int) -> None:
-        """Adds or takes away the comparisons that one kept pair is part of."""
-        state = self.state
-        breaths, backgrounds = state.kept_breath[: state.pairs + 1], state.kept_background[: state.pairs + 1]
-        breath, background = breaths[row], backgrounds[row]
-        wins = _count(breath > backgrounds) + _count(breaths > background) - (breath > background)
-        losses = _count(breath < backgrounds) + _count(breaths < background) - (breath < background)
-        state.lead += sign * (wins - losses)
-        state.kept_count += sign * ~np.isnan(breath)
+        state.kept_count += ~np.isnan(breath)
+        state.auc_doubt += 2 / np.maximum(state.kept_count, 1)  # one of n pairs is in 2n - 1 of the n * n comparisons
 
 
-def _count(rows: Mask) -> Array:
-    # Summing in the narrowest type that cannot overflow is several times faster than `count_nonzero` on an axis.
-    return rows.view(np.uint8).sum(axis=0, dtype=np.min_scalar_type(len(rows))).astype(np.float64)
+def _count_above(rows: Array, limit: Array) -> Array:
+    """`(rows > limit).sum(axis=0)`, much faster: NumPy is quickest on long rows and narrow sums."""
+    blocks = rows.reshape(-1, BLOCK_ROWS * len(limit))
+    above = (blocks > np.tile(limit, BLOCK_ROWS)).view(np.uint8)
+    counts = above.sum(axis=0, dtype=np.min_scalar_type(len(blocks)))
+    return counts.reshape(BLOCK_ROWS, -1).sum(axis=0, dtype=np.float64)

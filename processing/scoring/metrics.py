@@ -1,7 +1,8 @@
 """The on-breath metrics: the one set of formulas for traces, runs and studies."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,8 +38,10 @@ class Comparison:
 
     @property
     def signal_to_noise(self) -> Array:
-        real = np.abs(self.difference) > ROUNDING * np.abs(self.background_mean)
-        return np.where(real & ~np.isnan(self.noise), ratio(self.difference, self.noise), 0.0)
+        rounding = ROUNDING * np.abs(self.background_mean)
+        # Against air with no spread, one stray count would be an infinite signal. The breaths' own error stands in.
+        noise = np.where(self.noise <= rounding, self.standard_error, self.noise)
+        return np.where((np.abs(self.difference) > rounding) & ~np.isnan(noise), ratio(self.difference, noise), 0.0)
 
     def p_value(self, wanted: Mask) -> Array:
         """The one-sided t-test of the `wanted` features. It is 1 for the others, and where there is no test."""
@@ -77,13 +80,13 @@ def score_pairs(
         air,
         Moments.of(breath - background),
         frequency=(breath > sd_threshold(air.mean, air.sd, air.count, settings)).sum(axis=0) / np.maximum(air.count, 1),
-        auc=area_under_curve(_lead(breath, background), air.count**2),
+        auc=paired_auc(breath, background),
         noise=np.where(air.count >= 2, air.sd, np.nan),
     )
-    columns = range(len(features))
+    every = np.ones(len(features), dtype=np.bool_)
     verdicts = judge(comparison, settings)
     shared = {"background_source": "paired", "lower_bound": False, "sampled": False, "final": True}
-    return report(features, columns, comparison, verdicts, None, **shared)
+    return report(features, every, comparison, verdicts, None, **shared)
 
 
 def complete_pairs(breath: Array, background: Array) -> tuple[Array, Array]:
@@ -113,6 +116,17 @@ def sd_threshold(mean: Array, sd: Array, count: Array, settings: ScoringSettings
     return np.where(count >= 2, mean + np.maximum(settings.sd_multiple * sd, ROUNDING * np.abs(mean)), np.inf)
 
 
+def paired_auc(breath: Array, background: Array) -> Array:
+    """Each column's ROC AUC over complete pairs: every breath against every background, a tie counting half."""
+    counts = (~np.isnan(breath)).sum(axis=0)
+    lead = np.zeros(len(counts))
+    breaths, backgrounds = np.sort(breath.T), np.sort(background.T)  # NaN sorts last
+    for column, n in enumerate(counts.tolist()):
+        ours, theirs = breaths[column, :n], backgrounds[column, :n]
+        lead[column] = theirs.searchsorted(ours).sum() - ours.searchsorted(theirs).sum()
+    return area_under_curve(lead, counts.astype(np.float64) ** 2)
+
+
 def area_under_curve(lead: Array, comparisons: Array) -> Array:
     """The ROC AUC, from how many more of the comparisons the breath won than lost."""
     return np.where(comparisons > 0, (comparisons + lead) / np.maximum(2 * comparisons, 1), 0.5)
@@ -139,16 +153,13 @@ def judge(comparison: Comparison, settings: ScoringSettings) -> Verdicts:
 
 def report(
     features: Sequence[str],
-    columns: Iterable[int],
+    wanted: Mask,
     comparison: Comparison,
     verdicts: Verdicts,
     confirmed: Mask | None,
     **shared: Any,
 ) -> list[OnBreath]:
-    """The results of some columns. `shared` has the fields that are the same for all."""
-    chosen = np.fromiter(columns, dtype=np.intp)
-    wanted = np.zeros(len(features), dtype=np.bool_)
-    wanted[chosen] = True
+    """The results of the `wanted` features. `shared` has the fields that are the same for all."""
     fields = {
         "n": comparison.n.astype(np.int64),
         "breath_mean": comparison.breath_mean,
@@ -163,21 +174,8 @@ def report(
     }
     if confirmed is not None:
         fields["confirmed"] = confirmed
-    rows = zip(*(values[chosen].tolist() for values in fields.values()), strict=True)
+    rows = zip(*(values[wanted].tolist() for values in fields.values()), strict=True)
     return [
-        OnBreath(feature=features[column], **dict(zip(fields, row, strict=True)), **shared)
-        for column, row in zip(map(int, chosen), rows, strict=True)
+        OnBreath(feature=feature, **dict(zip(fields, row, strict=True)), **shared)
+        for feature, row in zip(compress(features, wanted), rows, strict=True)
     ]
-
-
-def _lead(breath: Array, background: Array) -> Array:
-    """Over every breath and every background of a column, the breath's wins less its losses."""
-    return _wins(breath, background) - _wins(background, breath)
-
-
-def _wins(ours: Array, theirs: Array) -> Array:
-    both = np.concatenate([ours, theirs])
-    order = np.argsort(both, axis=0, kind="stable")  # ours come first in a tie, and NaN last
-    is_theirs = order >= len(ours)
-    counted = ~is_theirs & ~np.isnan(np.take_along_axis(both, order, axis=0))
-    return (np.cumsum(is_theirs, axis=0) * counted).sum(axis=0, dtype=np.float64)

@@ -10,7 +10,7 @@ from ...records.scores import AirChannel, Background
 from ...records.streams import Array
 from .confirm import Contrast, contrast
 from .metrics import Comparison, area_under_curve, ratio, sd_threshold
-from .moments import Moments
+from .moments import Mask, Moments
 from .settings import ScoringSettings
 
 # The part of the error rate that is spent on the recording's mean being too low. The rest is for the breaths.
@@ -69,7 +69,8 @@ class AgainstRecording:
         limit = self.mean + self._errors_to_limit * error
         return contrast(breath, limit, limit, np.zeros(len(breath)), fold)
 
-    def comparison(self) -> Comparison:
+    def comparison(self, exact: Mask | None = None) -> Comparison:
+        """Every channel is up to date, whether or not it is among the `exact` ones."""
         breath = self.state.breath
         air_mean = np.where(breath.count > 0, self.mean, 0.0)
         # Welch's test: the paired test against a constant, with that constant's own error added.

@@ -106,15 +106,15 @@ class Scorer:
         verdicts = judge(comparison, self._settings)
         confirmed = self._confirmed(comparison)
         current = np.array([*verdicts, confirmed])
-        columns = np.flatnonzero((current != state.published).any(axis=0) | final)
+        wanted = (current != state.published).any(axis=0) | final
         state.published = current
-        if not len(columns):
+        if not wanted.any():
             return []
         inspired = self._recorded_air is None
         return report(
             self._labels,
-            columns,
-            comparison,
+            wanted,
+            self._against.comparison(exact=wanted),
             verdicts,
             confirmed,
             background_source="inspired" if inspired else "recording",
