@@ -9,7 +9,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from ...records import Description, Scans, Trace
-from .evidence import FEWEST_FRAMES, TRAIN
+from .evidence import FEWEST_FRAMES
 from .follower import MOSTLY, PAUSE_CYCLES, Follower, Pulse, Tuning
 from .history import History, HistoryState
 from .settings import BreathSettings
@@ -20,7 +20,7 @@ TRACE_STEP_S = 1 / 25
 MEMORY_S = 60  # four of the slowest cycles; breaths are not lost if the tracer is found within this
 SHORTER_VIEWS_S = (30, 12)  # in the whole memory, a change of level or of rate can hide the latest breaths
 SEARCH_S = (1, 4)  # between searches: often at first, then less as nothing turns up
-REVIEW_S = (2, 20)  # between checks that the tracer is still the best: before and after the first few breaths
+REVIEW_S = (2, 20)  # between checks that the tracer is still the best: often while it is new
 OVERDUE_S = 10  # the longest wait for a breath before searching again
 DOUBTS = 2  # a tracer is given up when this many checks in a row find no breathing
 FAINTEST = 0.1  # of the former swing: less, soon after breathing, is the heart shaking the airway in an apnoea
@@ -41,7 +41,8 @@ class DetectorState(msgspec.Struct, kw_only=True):
     follower: Follower | None = None
     column: int | None = None
     sign: int = 1
-    followed: int = 0  # breaths since there was last no tracer
+    established: bool = False  # the tracer has shown repeated breathing, and not just a pulse or two
+    adopted_s: float = 0.0
     doubts: int = 0
     began_s: float | None = None  # the first scan since the start, or since the last gap
     explained_s: float | None = None  # the end of the last breath
@@ -121,7 +122,6 @@ class Detector:
         if pulse.cut and start_s == 0 and pulse.end_s < MOSTLY * pulse.usual_length_s:
             return
         state.explained_s = pulse.end_s
-        state.followed += 1
         pulse = replace(pulse, start_s=start_s)
         yield Found(pulse, now_s, state.column, state.sign, state.follower.tuning, state.witnesses)
 
@@ -153,11 +153,10 @@ class Detector:
         """Looks for breathing in the scans since the last breath."""
         state = self.state
         scans = self.history.between(max(self._unexplained_s(), now_s - self.memory_s), now_s)
-        established = state.follower is not None and state.followed >= TRAIN
-        finding, witnesses = self._survey(scans, fewest_pulses=2 if established else 1)
+        finding, witnesses = self._survey(scans)
         if finding is None:
             return
-        if state.follower and established and finding.column == state.column:
+        if state.follower and state.established and finding.column == state.column:
             faint = finding.evidence.tuning.swing < FAINTEST * state.follower.swing
             if faint and now_s - self._unexplained_s() < 2 * self.memory_s:
                 return
@@ -168,20 +167,20 @@ class Detector:
         state = self.state
         assert state.follower is not None
         scans = self.history.between(now_s - self.memory_s, now_s)
-        state.review_s = now_s + REVIEW_S[state.followed >= TRAIN]
-        finding, witnesses = self._survey(scans, fewest_pulses=2 if state.followed >= TRAIN else 1, latest_first=True)
+        state.review_s = now_s + min(max(now_s - state.adopted_s, REVIEW_S[0]), REVIEW_S[1])
+        finding, witnesses = self._survey(scans, latest_first=True)
         if finding is None:
-            state.doubts += now_s - (state.began_s or 0.0) > SHORTER_VIEWS_S[0]
+            # Soon after a gap there are too few scans to tell.
+            state.doubts += not state.began_s or now_s - state.began_s > SHORTER_VIEWS_S[0]
             if state.doubts >= DOUBTS:
-                state.follower, state.followed = None, 0
+                state.follower, state.established = None, False
         elif (finding.column, finding.sign) == (state.column, state.sign):
             state.follower.tuning, state.witnesses, state.doubts = finding.evidence.tuning, witnesses, 0
+            state.established |= finding.evidence.repeated
         else:
             yield from self._adopt(finding, witnesses, now_s)
 
-    def _survey(
-        self, scans: Scans, fewest_pulses: int, *, latest_first: bool = False
-    ) -> tuple[Finding | None, Witnesses]:
+    def _survey(self, scans: Scans, *, latest_first: bool = False) -> tuple[Finding | None, Witnesses]:
         if len(scans) < FEWEST_FRAMES:
             return None, Witnesses()
         witnesses = Witnesses.among(scans.values[:, :-1])
@@ -189,7 +188,9 @@ class Detector:
         if latest_first:
             firsts[:2] = firsts[1], firsts[0]
         for first in dict.fromkeys(firsts):
-            if finding := self.surveyor.survey(scans[first:], witnesses, self.state.column, fewest_pulses):
+            # A pulse stands alone only if it does so in all that can be seen. Amid breathing, one is not enough.
+            lone_pulses = math.inf if first else 2 if self.state.established else 1
+            if finding := self.surveyor.survey(scans[first:], witnesses, self.state.column, lone_pulses):
                 return finding, witnesses.without(finding.moved)
         return None, witnesses
 
@@ -206,4 +207,5 @@ class Detector:
         for pulse in map(follower.step, scans.t_s[usable].tolist(), values[usable].tolist()):
             if pulse:
                 yield from self._accept(pulse, now_s)
-        state.review_s = now_s + REVIEW_S[0]
+        state.adopted_s, state.review_s = now_s, now_s + REVIEW_S[0]
+        state.established |= finding.evidence.repeated

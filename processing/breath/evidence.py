@@ -20,23 +20,31 @@ FEWEST_FRAMES = 10
 SPIKE_S = 0.25  # the running median spans this, and so removes what is half as long
 SMOOTH_TO = 12  # the swing over the noise that smoothing aims for; more would only delay the reports
 
-CLEAR = 10  # the swing over the baseline's spread
+LEAST_FOLD = 1.08  # from baseline to top; an instrument ripples by less
+STRONG_FOLD = 2.5  # more than drift or slow noise makes of a steady channel
 TWO_LEVELS = 0.7  # the share of the variance that two levels explain; it is 0.64 for normal noise, 0.81 for a sine
-LONE_S = 1.2  # one pulse alone must last this long, and for
+
+CLEAR = 10  # the swing of a train of pulses over the baseline's noise
+TRAIN = 3  # pulses of at least half the swing
+WEAK_TRAIN = 5  # the same, under STRONG_FOLD
+TRAIN_DUTY = 0.15  # they fill this share of their span, which spikes do not
+
+LONE_CLEAR = 20  # one pulse alone must stand higher than a train,
+LONE_FOLD = 1.8
+LONE_BASELINE_S = 3  # have this much baseline around it,
+LONE_S = 1.2  # and outlast any spike
 LONE_FRAMES = 3
 LONE_FRAMES_FROM_ZERO = 6  # noise that crosses a detection limit makes shorter runs by chance
-LONE_FOLD = 1.5  # and rise by this factor, which an instrument's sensitivity does not do and undo in seconds
-TRAIN = 3  # pulses; this many may be short, and need rise only by
-TRAIN_FOLD = 1.08
-TRAIN_DUTY = 0.15  # but must fill this share of their span, which spikes do not
 
 CYCLE_S = (0.75, 20)  # 4 to 60 breaths a minute, with room to spare
+UNLIKE = -0.2  # the correlation at half a cycle; evenly spaced spikes have about 0
 FALSE_RHYTHM = 1e-7  # the nominal chance that noise passes in one look at all channels
 
 
 class Evidence(NamedTuple):
     tuning: Tuning
     pulses: int
+    repeated: bool  # a rhythm or a train of pulses; otherwise it rests on the shape of one or two
 
 
 class _Levels(NamedTuple):
@@ -47,6 +55,12 @@ class _Levels(NamedTuple):
     top: float
     explained: float  # the share of the variance that lies between the states
     spread: float  # the baseline's standard deviation
+    wander: float  # the range of most of the baseline
+
+    @property
+    def from_zero(self) -> bool:
+        """Whether the baseline's noise is hidden, as it is under a detection limit."""
+        return self.spread == 0 or self.base == 0
 
 
 def frame_scans(scan_s: float) -> int:
@@ -60,8 +74,11 @@ def clipped(frames: Array) -> Array:
     return np.minimum(frames, np.maximum(kept, np.partition(frames, rank, axis=0)[rank]))
 
 
-def examine(t_s: Array, values: Array, max_exhalation_s: float, channels: int, sign: int = 1) -> Evidence | None:
-    """`channels` is how many this one was picked from. With a `sign` of -1, breath is taken to lower it."""
+def examine(t_s: Array, values: Array, max_exhalation_s: float, *, among: int, echoed: bool) -> Evidence | None:
+    """`among` is how many channels this one was picked from, and `echoed` whether others have the same waveform.
+
+    A channel that breath lowers is given negated.
+    """
     present = ~np.isnan(values)
     if present.sum() < FEWEST_FRAMES:
         return None
@@ -73,19 +90,22 @@ def examine(t_s: Array, values: Array, max_exhalation_s: float, channels: int, s
     size = frame_scans(scan_s)
     if len(t_s) < size * FEWEST_FRAMES:
         return None
-    t_s, frames, frame_s = binned(t_s, size), clipped(binned(sign * values, size)), size * scan_s
+    t_s, frames, frame_s = binned(t_s, size), clipped(binned(values, size)), size * scan_s
     levels = _split(frames)
     if levels is None:
         return None
     swing = levels.top - levels.base
-    fold = 1 + swing / max(levels.base if sign > 0 else -levels.top, 1e-6 * swing)
-    if fold < TRAIN_FOLD:
+    fold = 1 + swing / max(levels.base, -levels.top, 1e-6 * swing)
+    if fold < LEAST_FOLD:
         return None
 
     correlation = _autocorrelation(frames)
-    needed_z = math.sqrt(2 * math.log(channels / FALSE_RHYTHM))
-    cycle_s = _rhythm_s(correlation, len(frames), frame_s, needed_z)
-    clear = swing > CLEAR * levels.spread and levels.explained > TWO_LEVELS
+    needed_z = math.sqrt(2 * math.log(among / FALSE_RHYTHM))
+    # However perfect a short series is, it can be chance; the more so when it only tosses between zero and not zero.
+    long_enough = len(frames) > needed_z**2 * (1 if levels.from_zero else 0.6)
+    cycle_s = _rhythm_s(correlation, len(frames), frame_s, needed_z) if long_enough else None
+    echoed = echoed and fold > STRONG_FOLD
+    clear = (echoed or swing > CLEAR * levels.spread) and levels.explained > TWO_LEVELS
     if cycle_s is None and not clear:
         return None
 
@@ -98,18 +118,17 @@ def examine(t_s: Array, values: Array, max_exhalation_s: float, channels: int, s
     pulses = [pulse for pulse in map(follower.step, t_s.tolist(), frames.tolist()) if pulse]
     if not pulses:
         return None
-    if cycle_s:
-        convincing = len(pulses) >= TRAIN - 1
-    else:
-        persistent = math.atanh(correlation[1]) * math.sqrt(len(frames)) > needed_z
-        convincing = (persistent and _is_train(pulses)) or (fold > LONE_FOLD and _stands_alone(pulses, levels, frame_s))
-    if not convincing:
+    persistent = echoed or (long_enough and math.atanh(correlation[1]) * math.sqrt(len(frames)) > needed_z)
+    train = _is_train([p for p in pulses if p.height > swing / 2], TRAIN if fold > STRONG_FOLD else WEAK_TRAIN)
+    repeated = len(pulses) > 1 if cycle_s else persistent and train
+    if not (repeated or (fold > LONE_FOLD and _stands_alone(pulses, levels, frame_s, persistent))):
         return None
 
     swing = median(pulse.height for pulse in pulses) if len(pulses) >= TRAIN else max(pulse.height for pulse in pulses)
     length_s = median(pulse.end_s - pulse.start_s for pulse in pulses)
     cycle_s = cycle_s or median([b.start_s - a.start_s for a, b in pairwise(pulses)] or [2 * length_s])
-    return Evidence(_tuning(scan_s, noise * math.sqrt(size), swing, levels.top, length_s, cycle_s), len(pulses))
+    tuning = _tuning(scan_s, noise * math.sqrt(size), swing, levels.top, length_s, cycle_s)
+    return Evidence(tuning, len(pulses), repeated)
 
 
 def _split(frames: Array) -> _Levels | None:
@@ -126,9 +145,10 @@ def _split(frames: Array) -> _Levels | None:
     base, top = quantile(ranked[:cut], 0.3), quantile(ranked[cut:], 0.7)
     # The upper part of the low state is washout, so its spread is taken from the lower half and from its small steps.
     lower_half = (quantile(ranked[:cut], 0.5) - quantile(ranked[:cut], 0.1)) / 1.28
+    wander = quantile(ranked[:cut], 0.75) - quantile(ranked[:cut], 0.1)
     steps = np.abs(np.diff(frames))
     stepwise = quantile(steps[~high[1:] & ~high[:-1]], 0.5) / (0.6745 * math.sqrt(2))
-    return _Levels(high, base, top, float(between.max() / (centred @ centred)), max(lower_half, stepwise))
+    return _Levels(high, base, top, float(between.max() / (centred @ centred)), max(lower_half, stepwise), wander)
 
 
 def _autocorrelation(frames: Array) -> Array:
@@ -153,9 +173,11 @@ def _rhythm_s(correlation: Array, count: int, frame_s: float, needed_z: float) -
     if cycle < 3 or count < 2.5 * cycle or not CYCLE_S[0] <= cycle * frame_s <= CYCLE_S[1]:
         return None
     # Bartlett's variance, which allows for noise that is itself correlated over a few frames.
-    variance = (1 + 2 * float(np.sum(correlation[1:quarter] ** 2))) * (1 / (count - trough) + 1 / (count - cycle))
+    variance = (1 + 2 * float(np.sum(correlation[1:quarter] ** 2))) * (
+        1 / (count - trough - 3) + 1 / (count - cycle - 3)
+    )
     z = (math.atanh(correlation[cycle]) - math.atanh(correlation[trough])) / math.sqrt(variance)
-    return cycle * frame_s if z > needed_z else None
+    return cycle * frame_s if z > needed_z and correlation[trough] < UNLIKE else None
 
 
 def _runs(high: Mask) -> Array:
@@ -169,13 +191,17 @@ def _usual_run(high: Mask) -> float:
     return quantile(np.repeat(runs, runs.astype(int)), 0.5)
 
 
-def _is_train(pulses: list[Pulse]) -> bool:
+def _is_train(pulses: list[Pulse], fewest: int) -> bool:
     filled_s = sum(pulse.end_s - pulse.start_s for pulse in pulses[1:])
-    return len(pulses) >= TRAIN and filled_s > TRAIN_DUTY * (pulses[-1].end_s - pulses[0].end_s)
+    return len(pulses) >= fewest and filled_s > TRAIN_DUTY * (pulses[-1].end_s - pulses[0].end_s)
 
 
-def _stands_alone(pulses: list[Pulse], levels: _Levels, frame_s: float) -> bool:
-    fewest = LONE_FRAMES if levels.spread > 0 and levels.base != 0 else LONE_FRAMES_FROM_ZERO
+def _stands_alone(pulses: list[Pulse], levels: _Levels, frame_s: float, persistent: bool) -> bool:
+    if levels.top - levels.base < LONE_CLEAR * max(levels.spread, levels.wander / 2):  # 2 SD, for normal noise
+        return False
+    if (levels.from_zero and not persistent) or (~levels.high).sum() * frame_s < LONE_BASELINE_S:
+        return False
+    fewest = LONE_FRAMES_FROM_ZERO if levels.from_zero else LONE_FRAMES
     runs = _runs(levels.high)
     longest_s = max(pulse.end_s - pulse.start_s for pulse in pulses)
     return longest_s >= max(LONE_S, (fewest - 0.5) * frame_s) and runs[runs >= fewest].sum() > 0.8 * runs.sum()

@@ -10,7 +10,7 @@ from statistics import median
 import msgspec
 
 RISE = 0.25  # of the usual swing; less is a swallow or a heartbeat
-NOISY_RISE = 0.45  # noise raises the bar no further, or ordinary breaths would be missed
+NOISY_RISE = 0.38  # noise raises the bar no further, or ordinary breaths would be missed
 RISE_IN_NOISE = 3.5  # standard deviations of the smoothed tracer
 RISE_AFTER_PAUSE = 0.75  # the same two limits where no breath is due, since noise then has far more tries
 RISE_IN_NOISE_AFTER_PAUSE = 7
@@ -21,6 +21,8 @@ START_LEVEL = 0.2  # an exhalation starts where the rise passes this share of it
 END_LEVEL = 0.75  # and ends where the fall passes this one
 SHORTEST_S = (0.2, 0.5)  # the bounds on SHORTEST: half an infant's exhalation, and a short one of an adult
 SHORTEST = 0.2  # of the usual length; less is a spike
+SMALLEST = 0.17  # of the usual height times length; what is both short and shallow is a puff from chewing or speech
+TIDAL_S = 2.5  # a resting adult's exhalation, which is not small however long the earlier ones were
 MOSTLY = 0.6  # of the usual length: how much must be seen of an exhalation that the recording's start or end cuts
 RESOLVED_SCANS = 4  # with this many in the usual exhalation, one scan alone is never a phase of breathing
 REMEMBERED = 7  # breaths; "usual" is their median
@@ -164,7 +166,7 @@ class Follower(msgspec.Struct, kw_only=True):
     def _measure(self, reach: float) -> Pulse | None:
         height = max(self.level[bisect_left(self.t_s, self.rose_s) :]) - self.base
         start_s, end_s = self._start_s(height), self._end_s(self.peak - (1 - END_LEVEL) * reach)
-        if not self._is_breath(start_s, end_s):
+        if not self._is_breath(start_s, end_s, height):
             return None
         pulse = self._pulse(start_s, end_s, height, cut=False)
         self.last_end_s = end_s
@@ -173,8 +175,10 @@ class Follower(msgspec.Struct, kw_only=True):
         self.swing = median(self.heights)
         return pulse
 
-    def _is_breath(self, start_s: float, end_s: float) -> bool:
+    def _is_breath(self, start_s: float, end_s: float, height: float) -> bool:
         scan_s, usual_s = self.tuning.scan_s, median(self.lengths_s)
+        if height * (end_s - start_s) < SMALLEST * self.swing * min(usual_s, TIDAL_S):
+            return False
         shortest_s = min(max(SHORTEST * usual_s, SHORTEST_S[0]), SHORTEST_S[1])
         # Interpolation makes one scan alone about one scan long, and two about two.
         one_scan_s = 1.4 * scan_s

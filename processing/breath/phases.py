@@ -10,7 +10,7 @@ import numpy as np
 
 from ...records.streams import Array
 from .arrays import Rows, quantile, smoothed
-from .follower import Pulse, Tuning
+from .follower import END_LEVEL, Pulse, Tuning
 
 TOLERANCE = (0.04, 0.15)  # of the height: how far from its level a flat stretch may stray, without and with noise
 TOLERANCE_IN_NOISE = 1.5  # standard deviations
@@ -46,8 +46,8 @@ def end_tidal(t_s: Array, tracer: Array, pulse: Pulse, tuning: Tuning) -> Platea
     return Plateau(chosen, float(near_top.mean()))
 
 
-def inspired(t_s: Array, tracer: Array, pulse: Pulse, tuning: Tuning) -> Inspired:
-    """The later half of the trough before an exhalation. The scans begin at the end of the one before."""
+def inspired(t_s: Array, tracer: Array, pulse: Pulse, tuning: Tuning, from_s: float) -> Inspired:
+    """The later half of the trough before an exhalation. The scans begin at `from_s`, where the one before ended."""
     count = int(t_s.searchsorted(pulse.start_s))
     if not count:
         return Inspired(np.arange(0), False)
@@ -61,9 +61,12 @@ def inspired(t_s: Array, tracer: Array, pulse: Pulse, tuning: Tuning) -> Inspire
     rows = np.arange(min(max((flat[0] + last + 1) // 2, recent), last), last + 1)
     rows = rows[tracer[rows] <= quantile(tracer[rows], 0.5) + pulse.height / 4 + 3 * tuning.noise]
 
-    fallen_s = float(t_s[np.argmax(level <= floor + pulse.height / 4)])
-    fall_s = max(fallen_s - float(t_s[0]), tuning.scan_s)
-    return Inspired(rows, len(flat) > 1 and pulse.start_s - fallen_s >= SETTLED * fall_s)
+    fallen = int(np.argmax(level <= floor + pulse.height / 4))
+    before = (t_s[fallen - 1], level[fallen - 1]) if fallen else (from_s, floor + END_LEVEL * pulse.height)
+    fallen_s = float(np.interp(floor + pulse.height / 4, (level[fallen], before[1]), (t_s[fallen], before[0])))
+    # Noise hides a slope, so a noisy trough has to last longer to count as settled.
+    needed = SETTLED * max(1, tuning.noise / pulse.height / TOLERANCE[0])
+    return Inspired(rows, pulse.start_s - fallen_s >= needed * max(fallen_s - from_s, tuning.scan_s / 2))
 
 
 def _level(tracer: Array, pulse: Pulse, tuning: Tuning) -> tuple[Array, float]:

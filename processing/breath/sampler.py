@@ -74,7 +74,7 @@ class BreathSampler:
         t_s, values, tracer = cycle.t_s[usable], cycle.values[usable, :-1], tracer[usable]
 
         plateau = phases.end_tidal(t_s, tracer, pulse, found.tuning)
-        pause = phases.inspired(t_s, tracer, pulse, found.tuning)
+        pause = phases.inspired(t_s, tracer, pulse, found.tuning, cycle_start_s)
         inspired = values[pause.rows]
         if self._method == END_TIDAL:
             selected = Scans(t_s[plateau.rows], values[plateau.rows])

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...records import Description, InputError, Scans
 from ...records.streams import Array
-from .arrays import Rows, binned, column_means, detrended, held
+from .arrays import Mask, Rows, binned, column_means, detrended, held
 from .evidence import FEWEST_FRAMES, Evidence, clipped, examine, frame_scans
 from .settings import BreathSettings
 from .spikes import Witnesses
@@ -23,6 +23,9 @@ STRUCTURE_Z = 3  # a channel is ranked only if it is this far from white noise
 LEAST_VARIATION = 0.015  # and its standard deviation is this share of its level
 EXAMINED = 4  # how many of the best ranked are examined
 IN_STEP = 0.6  # the correlation from which two channels count as moving together, or against each other
+ECHO = 0.9  # the correlation from which another channel has the same waveform,
+ECHO_Z = 4.5  # if it is also this far beyond chance
+ECHOES = 2  # other channels
 
 
 class Finding(NamedTuple):
@@ -30,6 +33,16 @@ class Finding(NamedTuple):
     sign: int  # -1 for a tracer of the user's that breath lowers
     evidence: Evidence
     moved: Rows  # the channels that move with it or against it
+
+
+class _Company(NamedTuple):
+    """The two camps of channels that move when a given one does."""
+
+    along: Rows
+    against: Rows
+    along_weight: float
+    against_weight: float
+    echoed: bool
 
 
 class Surveyor:
@@ -46,27 +59,32 @@ class Surveyor:
         self._bonus[markers] = MARKER_BONUS
         self.first_guess = self.given if self.given is not None else [*markers, 0 if self._channels == 1 else -1][0]
 
-    def survey(self, scans: Scans, witnesses: Witnesses, present: int | None, fewest_pulses: int) -> Finding | None:
+    def survey(self, scans: Scans, witnesses: Witnesses, present: int | None, lone_pulses: float) -> Finding | None:
+        """Without a rhythm or a train of pulses, `lone_pulses` are needed."""
         if len(scans) < FEWEST_FRAMES:
             return None
         size = frame_scans(float(scans.t_s[-1] - scans.t_s[0]) / (len(scans) - 1))
         if len(scans) < size * FEWEST_FRAMES:
             return None
         values = np.where(witnesses.spikes(scans.values)[:, None], np.nan, scans.values)
-        frames = binned(_filled(values), size)
+        frames = clipped(binned(_filled(values), size))
+        rest = detrended(frames)
 
-        def evidence_of(column: int, among: int, sign: int = 1) -> Evidence | None:
-            evidence = examine(scans.t_s, values[:, column], self._max_exhalation_s, among, sign)
-            return evidence if evidence and evidence.pulses >= fewest_pulses else None
+        def finding(column: int, sign: int, company: _Company, lone_pulses: float) -> Finding | None:
+            among = 1 if column in (self.given, present) else self._channels
+            series = sign * values[:, column]
+            evidence = examine(scans.t_s, series, self._max_exhalation_s, among=among, echoed=company.echoed)
+            if evidence and (evidence.repeated or evidence.pulses >= lone_pulses):
+                return Finding(column, sign, evidence, np.concatenate([company.along, company.against]))
+            return None
 
         if self.given is not None:
-            moved, rises, falls = self._camps(frames, self.given)
+            company = self._company(frames, rest, self.given)
             # The user's word counts for much: only a far stronger opposite camp turns the tracer over.
-            sign = -1 if falls > 2 * rises else 1
-            evidence = evidence_of(self.given, 1, sign)
-            return Finding(self.given, sign, evidence, moved) if evidence else None
+            sign = -1 if company.against_weight > 2 * company.along_weight else 1
+            return finding(self.given, sign, company, lone_pulses)
 
-        merit = _merit(frames[:, :-1]) * self._bonus
+        merit = _merit(frames[:, :-1], rest[:, :-1]) * self._bonus
         if present is not None:
             merit[present] *= LOYALTY
         for _ in range(EXAMINED):
@@ -74,32 +92,38 @@ class Surveyor:
             if merit[column] <= 0:
                 break
             merit[column] = 0
-            if evidence := evidence_of(column, self._channels):
-                moved, rises, falls = self._camps(frames, column)
-                if rises * (LOYALTY if column == present else 1) >= falls:
-                    return Finding(column, 1, evidence, moved)
-                merit[moved[_correlations(frames, column)[moved] > 0]] = 0
+            company = self._company(frames, rest, column)
+            if company.along_weight * (LOYALTY if column == present else 1) < company.against_weight:
+                merit[company.along] = 0
+            elif found := finding(column, 1, company, lone_pulses):
+                return found
+            else:
+                # A lesser channel may fade while the best is still on its plateau, which is no breath's end.
+                lone_pulses = math.inf
         return None
 
-    def _camps(self, frames: Array, column: int) -> tuple[Rows, float, float]:
-        """The channels that move when `column` does, and the weight of those that go with it and against it.
+    def _company(self, frames: Array, rest: Array, column: int) -> _Company:
+        norms = np.sqrt(np.einsum("ij,ij->j", rest, rest))
+        correlation = (rest[:, column] @ rest / np.maximum(norms * norms[column], 1e-300))[:-1]
+        along, against = np.flatnonzero(correlation > IN_STEP), np.flatnonzero(correlation < -IN_STEP)
+        echoes = correlation > max(ECHO, math.tanh(ECHO_Z / math.sqrt(len(frames) - 4)))
+        high = frames[:, column] > frames[:, column].mean()
+        weights = self._weight(frames, along, high), self._weight(frames, against, ~high)
+        return _Company(along, against, *weights, echoed=int(echoes.sum()) > ECHOES)
+
+    def _weight(self, frames: Array, camp: Rows, high: Mask) -> float:
+        """The sum of a camp's three largest log fold changes.
 
         Breath multiplies its own compounds many times over, and takes only a part of the reagent ions and of the
-        room's compounds. So the camp with the largest fold changes is the exhaled one, however few its members.
+        room's compounds. So the camp with the most weight is the exhaled one, however few its members.
         """
-        correlation = _correlations(frames, column)
-        moved = np.flatnonzero(np.abs(correlation[:-1]) > IN_STEP)
-        high = frames[:, column] > frames[:, column].mean()
-        if high.all() or not high.any():
-            return moved, 0.0, 0.0
-        members, along = frames[:, moved], correlation[moved] > 0
-        up = high[:, None] == along
-        top, base = column_means(members, up), np.maximum(column_means(members, ~up), 0)
+        if not len(camp) or high.all() or not high.any():
+            return 0.0
+        up, down = frames[high][:, camp], np.sort(frames[~high][:, camp], axis=0)
+        top, base = np.maximum(up.mean(axis=0), 0), np.maximum(down[len(down) // 3], 0)
         # A baseline of zeros is known only to within the noise.
-        doubt = np.sqrt(column_means((members - top) ** 2, up)) / 2 + 0.03 * np.abs(top) + 1e-300
-        weight = np.log((np.maximum(top, 0) + doubt) / (base + doubt)) * self._bonus[moved] ** 3
-        rises, falls = (float(np.sort(weight[camp])[-3:].sum()) for camp in (along, ~along))
-        return moved, rises, falls
+        doubt = np.where(base > 0, 0, up.std(axis=0) / 2) + 0.03 * top + 1e-100
+        return float(np.sort(np.log((top + doubt) / (base + doubt)) * self._bonus[camp] ** 3)[-3:].sum())
 
 
 def _find(description: Description, tracer: str) -> int:
@@ -117,17 +141,9 @@ def _filled(values: Array) -> Array:
     return np.nan_to_num(held(values[::-1])[::-1]) if np.isnan(values[0]).any() else values
 
 
-def _correlations(frames: Array, column: int) -> Array:
-    rest = detrended(frames)
-    norms = np.sqrt(np.einsum("ij,ij->j", rest, rest))
-    return rest[:, column] @ rest / np.maximum(norms * norms[column], 1e-300)
-
-
-def _merit(frames: Array) -> Array:
+def _merit(frames: Array, rest: Array) -> Array:
     """How much each column looks like a good tracer. It only ranks them: noise too can have some merit."""
     merit, count = np.zeros(frames.shape[1]), len(frames)
-    frames = clipped(frames)
-    rest = detrended(frames)
     power = np.einsum("ij,ij->j", rest, rest) + 1e-300
     lag1, lag2, lag3 = (np.einsum("ij,ij->j", rest[lag:], rest[:-lag]) / power for lag in (1, 2, 3))
     structure = np.maximum(lag1, -np.minimum(lag2, lag3))  # smooth, or alternating at four to six frames a breath
@@ -147,7 +163,7 @@ def _merit(frames: Array) -> Array:
     # An aroma burst or a change of room air can be cleaner than any breath, but is brief or seldom.
     sides = np.where(frames > top - swing / 4, 1.0, np.where(frames < base + swing / 4, -1.0, np.nan))
     edges = (np.abs(np.diff(held(sides), axis=0)) == 2).sum(axis=0)
-    often = np.minimum(duty / 0.3, 1) * np.minimum(edges / 8, 1)
+    often = np.minimum(duty / 0.3, 1) * np.clip(edges / 8, 0.5, 1)
     deep = np.minimum(swing / np.maximum(np.abs(top), swing) / 0.6, 1)
     # A detection limit squares off the weakest channels, which are the first to miss a shallow breath.
     measured = 1 - (frames == 0).mean(axis=0)
