@@ -1,0 +1,214 @@
+"""The link of a live driver: `send` puts scans on disk, and a thread of its own delivers them."""
+
+import contextlib
+import dataclasses
+import logging
+import socket
+import threading
+import time
+from pathlib import Path
+from types import TracebackType
+from typing import Self
+
+from ...records import Description, InputError, Scans, wire
+from ...records.recordings import check_name
+from .sender import DEFAULT_ENDPOINT, Parcel, Sender, check_endpoint, now_ms
+from .spool import Spool, SpooledStream, default_folder
+
+log = logging.getLogger(__name__)
+
+BLOCK_BYTES = 2**18
+RELEASE_S = 1.0  # acknowledged messages are deleted in groups, since each deletion waits for the disk
+LEAST_DOWNTIME_S = 0.001  # keeps times rising when the wall clock was set back during a restart
+CLOSE_S = 2.0
+
+
+class Link:
+    """Streams one instrument to the daemon, whether or not that is running yet.
+
+    A driver that starts again with the same description goes on with the same stream, and its downtime is a gap.
+    """
+
+    def __init__(
+        self,
+        instrument: str,
+        description: Description,
+        connect: str = DEFAULT_ENDPOINT,
+        spool: str | Path | None = None,
+    ) -> None:
+        check_endpoint(connect)
+        self._instrument = check_name("an instrument", instrument)
+        self._connect = connect
+        self._spool = Spool(default_folder() if spool is None else Path(spool), instrument)
+        self._failure: Exception | None = None
+        self._closing = threading.Event()
+        self._progress = threading.Condition()
+        self._acknowledged = ("", 0)  # a stream, and how far
+        self._connected = False
+        self._shift_s: float | None = None  # from this run's clock to the stream's
+        self._stream = self._take_up(description)
+        self._wake, self._woken = socket.socketpair()
+        self._wake.setblocking(False)
+        self._woken.setblocking(False)
+        self._thread = threading.Thread(target=self._deliver, name=f"link-{instrument}", daemon=True)
+        self._thread.start()
+
+    def _take_up(self, description: Description) -> SpooledStream:
+        for stream in self._spool.streams():
+            if stream.ended:
+                continue
+            if stream.description == description:
+                return stream
+            stream.seq, stream.ended = stream.seq + 1, True
+            self._spool.append(stream, [Parcel(wire.End(stream=stream.id, seq=stream.seq), b"", now_ms())])
+        return self._spool.begin(description)
+
+    def send(self, scans: Scans, time_ms: float | None = None) -> None:
+        """Returns once the scans are safe on disk.
+
+        `time_ms` is when the last of them was acquired, in UTC epoch milliseconds. The default is now.
+        """
+        stream, made_ms = self._stream, now_ms()
+        channels = len(stream.description.channels)
+        if scans.values.shape[1] != channels:
+            raise InputError(f"the scans have {scans.values.shape[1]} channels, and the description {channels}")
+        if not len(scans):
+            return
+        wire.check_times(scans, None)
+        last_ms = made_ms if time_ms is None else time_ms
+        times_ms = last_ms - 1000 * (scans.t_s[-1] - scans.t_s)
+        if not (times_ms[0] >= 0 and last_ms < 1000 * wire.MAX_TIME_S):
+            raise InputError(f"these scans would begin at {times_ms[0]} ms, which is no UTC epoch time")
+        parcels: list[Parcel] = []
+        shift_s = self._shift_s or 0.0
+        if self._shift_s is None and stream.last_s is not None and stream.last_ms is not None:
+            downtime_s = max((times_ms[0] - stream.last_ms) / 1000, LEAST_DOWNTIME_S)
+            shift_s = float(stream.last_s + downtime_s - scans.t_s[0])
+            hole = wire.Hole(stream=stream.id, seq=stream.seq + 1, reason="the driver was not running")
+            parcels.append(Parcel(hole, b"", made_ms))
+        scans = Scans(scans.t_s + shift_s, scans.values)
+        wire.check_times(scans, stream.last_s)
+        rows = max(1, BLOCK_BYTES // (8 * (channels + 1)))
+        for row in range(0, len(scans), rows):
+            seq = stream.seq + len(parcels) + 1
+            parcels.append(Parcel(*wire.pack_scans(stream.id, seq, float(times_ms[row]), scans[row:][:rows]), made_ms))
+        self._append(dataclasses.replace(stream, last_s=float(scans.t_s[-1]), last_ms=last_ms), parcels)
+        self._shift_s = shift_s
+
+    def gap(self, reason: str) -> None:
+        """Says that scans are missing between the last ones sent and the next."""
+        hole = wire.Hole(stream=self._stream.id, seq=self._stream.seq + 1, reason=reason[:200] or "no reason given")
+        self._append(self._stream, [Parcel(hole, b"", now_ms())])
+
+    def end(self) -> None:
+        """Ends the stream for good, which closes its recording."""
+        end = wire.End(stream=self._stream.id, seq=self._stream.seq + 1)
+        self._append(dataclasses.replace(self._stream, ended=True), [Parcel(end, b"", now_ms())])
+
+    def flush(self, timeout_s: float | None = None) -> bool:
+        """Waits until the daemon has committed all that was sent, and says whether it has."""
+        with self._progress:
+            self._progress.wait_for(lambda: self._delivered or self._failure, timeout_s)
+        if self._failure is not None:
+            raise self._failure
+        return self._delivered
+
+    def close(self) -> None:
+        """Leaves whatever is not yet acknowledged in the spool, for the next run."""
+        if self._closing.is_set():
+            return
+        try:
+            if self._failure is None and not self.flush(CLOSE_S if self._connected else CLOSE_S / 4):
+                log.warning("some scans are not delivered yet; they stay in %s for the next run", self._spool.path)
+        finally:
+            self._closing.set()
+            self._wake.close()
+            self._thread.join()
+            self._woken.close()
+            self._spool.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, traceback: TracebackType | None) -> None:
+        self.close()
+
+    @property
+    def _delivered(self) -> bool:
+        return self._acknowledged == (self._stream.id, self._stream.seq)
+
+    def _append(self, stream: SpooledStream, parcels: list[Parcel]) -> None:
+        if self._stream.ended:
+            raise InputError("the stream has ended")
+        stream = dataclasses.replace(stream, seq=parcels[-1].header.seq)
+        self._spool.append(stream, parcels)
+        self._stream = stream
+        with contextlib.suppress(BlockingIOError):
+            self._wake.send(b".")
+        if self._failure is not None:
+            raise self._failure
+
+    def _deliver(self) -> None:
+        try:
+            for stream in self._spool.streams():
+                self._deliver_stream(_SpoolBacklog(self._spool, self._instrument, stream))
+        except Exception as error:
+            with self._progress:
+                self._failure = error
+                self._progress.notify_all()
+
+    def _deliver_stream(self, backlog: "_SpoolBacklog") -> None:
+        with contextlib.closing(Sender(self._connect, backlog)) as sender:
+            while not self._closing.is_set() and not sender.ended:
+                sender.step(wire.HEARTBEAT_S, self._woken)
+                with contextlib.suppress(BlockingIOError):
+                    self._woken.recv(4096)
+                with self._progress:
+                    self._connected = sender.connected
+                    if sender.ack is not None:
+                        self._acknowledged = (sender.ack.stream, sender.ack.seq)
+                    self._progress.notify_all()
+            if sender.ack is not None:
+                backlog.settle(sender.ack)
+
+
+class _SpoolBacklog:
+    """One stream of a spool, as a sender sees it."""
+
+    def __init__(self, spool: Spool, instrument: str, stream: SpooledStream) -> None:
+        self._spool, self._instrument, self._id, self._description = spool, instrument, stream.id, stream.description
+        self._released_s = time.monotonic()
+
+    def hello(self) -> wire.Hello:
+        first_seq, _ = self._spool.span(self._id)
+        return wire.Hello(
+            stream=self._id,
+            instrument=self._instrument,
+            description=self._description,
+            time_ms=now_ms(),
+            first_seq=first_seq,
+        )
+
+    def resume(self, ack: wire.Ack) -> None:
+        if ack.seq > self._spool.span(self._id)[1]:
+            raise InputError(
+                f"{self._spool.path}: the daemon has more of this stream than the spool ever held, so the spool is "
+                "an old copy; move it away to start a new stream"
+            )
+
+    def release(self, seq: int) -> None:
+        if time.monotonic() - self._released_s >= RELEASE_S:
+            self._spool.release(self._id, seq)
+            self._released_s = time.monotonic()
+
+    def settle(self, ack: wire.Ack) -> None:
+        if ack.ended:
+            self._spool.forget(self._id)
+        else:
+            self._spool.release(self._id, ack.seq)
+
+    def get(self, seq: int) -> Parcel | None:
+        return self._spool.get(self._id, seq)
+
+    def waiting(self, seq: int) -> int:
+        return max(0, self._spool.span(self._id)[1] - seq)

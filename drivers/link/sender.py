@@ -1,0 +1,206 @@
+"""One stream's conversation with the daemon: greet, send, hear acknowledgements, and start over on any doubt."""
+
+import logging
+import re
+import socket
+import time
+from collections import deque
+from dataclasses import dataclass
+from typing import Protocol
+
+import msgspec
+import zmq
+
+from ...records import InputError, wire
+
+log = logging.getLogger(__name__)
+
+DEFAULT_ENDPOINT = f"tcp://127.0.0.1:{wire.DEFAULT_PORT}"
+
+# What may be on its way at once. It bounds the daemon's memory, and stays below ZeroMQ's high-water mark.
+WINDOW_MESSAGES = 128
+WINDOW_BYTES = 2**20
+SILENCE_S = 10.0  # the daemon answers every heartbeat, so this long without a word is a dead connection
+RETRY_S = 0.5  # between attempts that the daemon turns down
+LATE_S = 1.0  # a block that waited this long for a connection is no longer current
+PATIENCE_S = 2.0  # a daemon that starts at the same moment is not worth a warning
+
+
+@dataclass(frozen=True, slots=True)
+class Parcel:
+    """A numbered message that is kept until it is acknowledged."""
+
+    header: wire.Sequenced
+    frame: bytes
+    made_ms: float
+
+
+class Backlog(Protocol):
+    """Where a stream's unacknowledged messages come from."""
+
+    def hello(self) -> wire.Hello: ...
+
+    def resume(self, ack: wire.Ack) -> None:
+        """The daemon has answered a hello, and wants what follows `ack.seq`."""
+
+    def release(self, seq: int) -> None:
+        """The messages up to `seq` are committed."""
+
+    def get(self, seq: int) -> Parcel | None:
+        """That message, if it exists yet."""
+
+    def waiting(self, seq: int) -> int:
+        """How many messages are ready after `seq`."""
+        ...
+
+
+def now_ms() -> float:
+    return time.time() * 1000
+
+
+def check_endpoint(endpoint: str) -> None:
+    found = re.fullmatch(r"tcp://(\[[0-9a-fA-F:]+\]|[A-Za-z0-9][A-Za-z0-9._-]*):([0-9]{1,5})", endpoint)
+    if not found or not 0 < int(found[2]) < 2**16:
+        raise InputError(f"{endpoint!r} is not a daemon's address, which looks like {DEFAULT_ENDPOINT}")
+
+
+class Sender:
+    """Moves a backlog to the daemon, a `step` at a time, from one thread.
+
+    Each attempt has a socket of its own, so nothing queued for or by an earlier attempt can be mistaken for it.
+    """
+
+    def __init__(self, endpoint: str, backlog: Backlog) -> None:
+        check_endpoint(endpoint)
+        self.ack: wire.Ack | None = None  # the latest
+        self._endpoint = endpoint
+        self._backlog = backlog
+        self._context = zmq.Context()
+        self._socket: zmq.Socket | None = None
+        self._stream = backlog.hello().stream
+        self._greeted = False
+        self._accepted_ms: float | None = None  # when the daemon answered this attempt's hello
+        self._sent = 0
+        self._in_flight: deque[int] = deque()  # the size of each message after the acknowledged one
+        self._heard_s = self._lost_s = self._beat_s = self._retry_s = time.monotonic()
+        self._complaint: str | None = None
+
+    @property
+    def connected(self) -> bool:
+        return self._accepted_ms is not None
+
+    @property
+    def ended(self) -> bool:
+        return self.ack is not None and self.ack.ended
+
+    def step(self, timeout_s: float, wake: socket.socket | None = None) -> None:
+        """Sends what is due, then waits up to `timeout_s` for an answer, or for `wake` to become readable.
+
+        Raises InputError when the daemon calls a message invalid, since sending it again cannot help.
+        """
+        try:
+            self._speak()
+        except zmq.Again:
+            self._start_over()
+        poller = zmq.Poller()
+        if wake is not None:
+            poller.register(wake, zmq.POLLIN)
+        if self._socket is not None:
+            poller.register(self._socket, zmq.POLLIN if self._greeted else zmq.POLLOUT)
+        timeout_s = min(timeout_s, wire.HEARTBEAT_S / 4)
+        if poller.sockets:
+            poller.poll(round(timeout_s * 1000))
+        else:
+            time.sleep(timeout_s)
+        while self._socket is not None and self._socket.poll(0):
+            self._hear(wire.decode_reply(self._socket.recv_multipart()[0]))
+
+    def close(self) -> None:
+        """Tells the daemon that the driver is going, so that it need not wait to find out."""
+        if self._socket is not None:
+            if self.connected and not self.ended and self._socket.poll(0, zmq.POLLOUT):
+                self._beat(self._socket, leaving=True)
+            self._socket.close(linger=200 if self.connected else 0)
+        self._context.term()
+
+    def _speak(self) -> None:
+        now_s = time.monotonic()
+        if self._greeted and now_s - self._heard_s > SILENCE_S:
+            self._start_over()
+        if not self.connected and now_s - self._lost_s > PATIENCE_S and self._complaint is None:
+            self._complain(f"waiting for the daemon at {self._endpoint}")
+        if self._socket is None:
+            if now_s < self._retry_s:
+                return
+            self._socket = self._connect()
+        if not self._greeted and self._socket.poll(0, zmq.POLLOUT):
+            self._socket.send(wire.encode(self._backlog.hello()), zmq.DONTWAIT)
+            self._greeted = True
+            self._heard_s = self._beat_s = now_s
+        if self._accepted_ms is not None:
+            self._send_window(self._socket, self._accepted_ms)
+        # While a hello is unanswered too: a daemon that restarted in between refuses it, which ends the wait.
+        if self._greeted and now_s - self._beat_s >= wire.HEARTBEAT_S:
+            self._beat(self._socket)
+            self._beat_s = now_s
+
+    def _connect(self) -> zmq.Socket:
+        dealer = self._context.socket(zmq.DEALER)
+        dealer.setsockopt(zmq.IMMEDIATE, 1)  # queue nothing while there is no connection
+        dealer.setsockopt(zmq.IPV6, "[" in self._endpoint)
+        dealer.connect(self._endpoint)
+        return dealer
+
+    def _send_window(self, dealer: zmq.Socket, accepted_ms: float) -> None:
+        while len(self._in_flight) < WINDOW_MESSAGES and sum(self._in_flight) < WINDOW_BYTES:
+            parcel = self._backlog.get(self._sent + 1)
+            if parcel is None:
+                return
+            header = parcel.header
+            if isinstance(header, wire.Block):
+                late = accepted_ms - parcel.made_ms > 1000 * LATE_S
+                frames = [wire.encode(msgspec.structs.replace(header, late=late)), parcel.frame]
+            else:
+                frames = [wire.encode(header)]
+            dealer.send_multipart(frames, zmq.DONTWAIT)
+            self._sent += 1
+            self._in_flight.append(len(parcel.frame))
+
+    def _beat(self, dealer: zmq.Socket, leaving: bool = False) -> None:
+        backlog = self._backlog.waiting(self._sent)
+        beat = wire.Heartbeat(stream=self._stream, time_ms=now_ms(), backlog=backlog, leaving=leaving)
+        dealer.send(wire.encode(beat), zmq.DONTWAIT)
+
+    def _hear(self, reply: wire.FromDaemon) -> None:
+        self._heard_s = time.monotonic()
+        if isinstance(reply, wire.Refusal):
+            if reply.code == "invalid":
+                raise InputError(f"the daemon refused the stream: {reply.reason}")
+            self._start_over()
+            if reply.code != "hello":
+                self._retry_s = self._heard_s + RETRY_S
+                self._complain(f"waiting, because {reply.reason}")
+            return
+        if not self.connected:
+            self._backlog.resume(reply)
+            self._accepted_ms, self._sent = now_ms(), reply.seq
+            if self._complaint is not None:
+                log.info("connected to the daemon at %s", self._endpoint)
+                self._complaint = None
+        while len(self._in_flight) > self._sent - reply.seq:
+            self._in_flight.popleft()
+        self._backlog.release(reply.seq)
+        self.ack = reply
+
+    def _start_over(self) -> None:
+        if self._socket is not None:
+            self._socket.close(linger=0)
+        if self.connected:
+            self._lost_s = time.monotonic()
+        self._socket, self._greeted, self._accepted_ms = None, False, None
+        self._in_flight.clear()
+
+    def _complain(self, complaint: str) -> None:
+        if complaint != self._complaint:
+            log.warning("%s", complaint)
+            self._complaint = complaint
