@@ -1,0 +1,49 @@
+"""Logged events as compact bytes, with no loss."""
+
+import zlib
+
+import msgspec
+import numpy as np
+
+from ..records import Gap, Scans
+from ..records.wire import narrowest
+
+
+class _Scans(msgspec.Struct, array_like=True, tag=0):
+    rows: int
+    channels: int
+    width: int  # bytes a value
+    planes: bool  # whether the bytes of the values are grouped by significance
+    data: bytes  # deflated: float64 times, then the values a channel after another
+
+
+class _Gap(msgspec.Struct, array_like=True, tag=1):
+    start_s: float
+    end_s: float
+    reason: str
+
+
+_decoder = msgspec.msgpack.Decoder(_Scans | _Gap)
+
+
+def pack_event(event: Scans | Gap) -> bytes:
+    if isinstance(event, Gap):
+        return msgspec.msgpack.encode(_Gap(event.start_s, event.end_s, event.reason))
+    values = np.ascontiguousarray(narrowest(event).T)
+    # Measured float32 values share their high bytes. Float64 ones come from short decimals, which repeat whole.
+    planes = values.itemsize == 4
+    data = (values.view(np.uint8).reshape(-1, values.itemsize).T if planes else values).tobytes()
+    deflated = zlib.compress(event.t_s.astype("<f8").tobytes() + data, level=1)
+    return msgspec.msgpack.encode(_Scans(len(event), len(values), values.itemsize, planes, deflated))
+
+
+def unpack_event(data: bytes) -> Scans | Gap:
+    event = _decoder.decode(data)
+    if isinstance(event, _Gap):
+        return Gap(start_s=event.start_s, end_s=event.end_s, reason=event.reason)
+    inflated = zlib.decompress(event.data)
+    body = np.frombuffer(inflated, np.uint8, offset=8 * event.rows)
+    if event.planes:
+        body = np.ascontiguousarray(body.reshape(event.width, -1).T)
+    values = body.view(f"<f{event.width}").reshape(event.channels, event.rows).T
+    return Scans(np.frombuffer(inflated, "<f8", event.rows), np.ascontiguousarray(values, dtype=np.float64))

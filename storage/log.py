@@ -1,0 +1,143 @@
+"""The one connection that writes to a store."""
+
+import dataclasses
+import sqlite3
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+import filelock
+import msgspec
+
+from ..records import Description, Gap, InputError, Scans
+from . import schema
+from .codec import pack_event
+from .reader import Reader
+from .rows import RecordingRow, StreamRow
+
+WAL_BYTES = 64 * 2**20  # what the write-ahead log is cut back to after a burst
+
+
+class StoreError(Exception):
+    """The store could not be written, as when its disk is full. Nothing of the transaction was kept."""
+
+
+def _upsert(table: str, row_type: type) -> str:
+    names = [field.name for field in dataclasses.fields(row_type)]
+    changes = ", ".join(f"{name} = excluded.{name}" for name in names if name not in ("id", "instrument", "plan"))
+    marks = ", ".join("?" * len(names))
+    return f"INSERT INTO {table} ({', '.join(names)}) VALUES ({marks}) ON CONFLICT (id) DO UPDATE SET {changes}"
+
+
+_SAVE_STREAM = _upsert("streams", StreamRow)
+_SAVE_RECORDING = _upsert("recordings", RecordingRow)
+
+
+def _values(row: StreamRow | RecordingRow) -> list[object]:
+    return [getattr(row, name) for name in row.__slots__]
+
+
+class Log(Reader):
+    """Creates or migrates the store in `folder`, and keeps every other writer out until it is closed."""
+
+    def __init__(self, folder: Path) -> None:
+        path = folder / schema.FILE_NAME
+        self._lock = filelock.FileLock(folder / "breathd.lock", thread_local=False)
+        try:
+            schema.stored_format(path)
+            folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+            self._lock.acquire(blocking=False)
+        except filelock.Timeout:
+            raise InputError(f"{folder}: another breathd is already using this data folder") from None
+        except OSError as error:
+            cause = "it is a file" if folder.is_file() else error.strerror
+            raise InputError(f"{folder}: this cannot be the data folder: {cause}") from None
+        db = None
+        try:
+            if not path.exists():
+                path.touch(mode=0o600)
+            db = sqlite3.connect(path, isolation_level=None)
+            db.execute("PRAGMA journal_mode = WAL")
+            db.execute("PRAGMA synchronous = FULL")
+            db.execute(f"PRAGMA journal_size_limit = {WAL_BYTES}")
+            schema.migrate(db)
+            db.execute("PRAGMA foreign_keys = ON")
+        except (OSError, sqlite3.Error) as error:
+            if db is not None:
+                db.close()
+            self._lock.release()
+            raise InputError(f"{path}: the store cannot be opened: {error}") from None
+        super().__init__(db)
+
+    def close(self) -> None:
+        super().close()
+        self._lock.release()
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """All of it is on disk when this ends, or none of it."""
+        try:
+            self._db.execute("BEGIN IMMEDIATE")
+            try:
+                yield
+                self._db.execute("COMMIT")
+            finally:
+                self._db.rollback()
+        except sqlite3.Error as error:
+            raise StoreError(str(error)) from error
+
+    @contextmanager
+    def savepoint(self) -> Iterator[None]:
+        """A part of a transaction that can fail alone. A failure of the disk fails the whole, as a StoreError."""
+        self._db.execute("SAVEPOINT part")
+        try:
+            yield
+        except BaseException as error:
+            if isinstance(error, sqlite3.OperationalError) or not self._db.in_transaction:
+                raise StoreError(str(error)) from error
+            self._db.execute("ROLLBACK TO part")
+            self._db.execute("RELEASE part")
+            raise
+        self._db.execute("RELEASE part")
+
+    def add_stream(self, stream: StreamRow, description: Description) -> None:
+        self.save_stream(stream)
+        text = msgspec.json.encode(description).decode()
+        self._db.execute("INSERT INTO descriptions VALUES (?, ?)", (stream.id, text))
+
+    def save_stream(self, stream: StreamRow) -> None:
+        self._db.execute(_SAVE_STREAM, _values(stream))
+
+    def save_recording(self, recording: RecordingRow) -> None:
+        self._db.execute(_SAVE_RECORDING, _values(recording))
+
+    def add_series(self, series: str, name: str | None) -> None:
+        self._db.execute("INSERT INTO series VALUES (?, ?)", (series, name))
+
+    def add_setup(self, recording: str, version: str, setup: str) -> None:
+        self._db.execute("INSERT INTO setups VALUES (?, ?, ?)", (recording, version, setup))
+
+    def add_private(self, owner: str, fields: Mapping[str, str | None]) -> None:
+        rows = [(owner, field, value) for field, value in fields.items() if value is not None]
+        self._db.executemany("INSERT OR REPLACE INTO private VALUES (?, ?, ?)", rows)
+
+    def add_bound(self, instrument: str, at_ms: float, plan: str | None) -> None:
+        self._db.execute("INSERT INTO bounds (instrument, at_ms, plan) VALUES (?, ?, ?)", (instrument, at_ms, plan))
+
+    def add_event(self, recording: str, time_ms: float, event: Scans | Gap) -> int:
+        query = "INSERT INTO events (recording, time_ms, data) VALUES (?, ?, ?)"
+        return self._db.execute(query, (recording, time_ms, pack_event(event))).lastrowid or 0
+
+    def add_result(self, recording: str, kind: str, number: int, late: bool, stored_ms: int, payload: str) -> None:
+        query = "INSERT INTO results (recording, kind, number, late, stored_ms, payload) VALUES (?, ?, ?, ?, ?, ?)"
+        self._db.execute(query, (recording, kind, number, late, stored_ms, payload))
+
+    def save_checkpoint(self, recording: str, event: int, version: str, state: bytes) -> None:
+        self._db.execute("INSERT OR REPLACE INTO checkpoints VALUES (?, ?, ?, ?)", (recording, event, version, state))
+
+    def drop_checkpoint(self, recording: str) -> None:
+        self._db.execute("DELETE FROM checkpoints WHERE recording = ?", (recording,))
+
+    def save_cursor(self, output: str, result: int) -> None:
+        if result != self.cursor(output):  # an idle daemon leaves the disk alone
+            self._db.execute("INSERT OR REPLACE INTO cursors VALUES (?, ?)", (output, result))

@@ -1,0 +1,167 @@
+"""Queries on the log. Each is short, because a long reader makes the write-ahead log grow."""
+
+import dataclasses
+import sqlite3
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Self
+
+import msgspec
+
+from ..records import Description
+from . import schema
+from .codec import unpack_event
+from .rows import Bound, LoggedEvent, LoggedResult, RecordingRow, StreamRow
+
+PAGE = 200
+
+_STREAM = ", ".join(field.name for field in dataclasses.fields(StreamRow))
+_RECORDING = ", ".join(field.name for field in dataclasses.fields(RecordingRow))
+
+
+class Reader:
+    """Belongs to the thread that made it."""
+
+    def __init__(self, db: sqlite3.Connection) -> None:
+        self._db = db
+
+    @classmethod
+    def beside(cls, folder: Path) -> "Reader":
+        """A read-only view of a store that is in the current format."""
+        return Reader(schema.connect_to_read(folder / schema.FILE_NAME))
+
+    def close(self) -> None:
+        self._db.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _value(self, query: str, *arguments: Any) -> Any:
+        rows = self._db.execute(query, arguments).fetchall()
+        return rows[0][0] if rows else None
+
+    def store_id(self) -> str:
+        return self._value("SELECT id FROM store")
+
+    def _streams(self, where: str, *arguments: Any) -> list[StreamRow]:
+        streams = [StreamRow(*row) for row in self._db.execute(f"SELECT {_STREAM} FROM streams {where}", arguments)]
+        for stream in streams:
+            stream.ended = bool(stream.ended)
+        return streams
+
+    def stream(self, stream: str) -> StreamRow | None:
+        return next(iter(self._streams("WHERE id = ?", stream)), None)
+
+    def current_streams(self) -> list[StreamRow]:
+        """One for each instrument: that with an open recording, or else the newest."""
+        ranked = "SELECT n, row_number() OVER (PARTITION BY instrument ORDER BY recording IS NULL, n DESC) AS place"
+        return self._streams(f"WHERE n IN (SELECT n FROM ({ranked} FROM streams) WHERE place = 1)")
+
+    def description(self, stream: str) -> Description:
+        text = self._value("SELECT description FROM descriptions WHERE stream = ?", stream)
+        return msgspec.json.decode(text, type=Description)
+
+    def _recordings(self, where: str, *arguments: Any) -> list[RecordingRow]:
+        return [
+            RecordingRow(*row) for row in self._db.execute(f"SELECT {_RECORDING} FROM recordings {where}", arguments)
+        ]
+
+    def recording(self, recording: str) -> RecordingRow | None:
+        return next(iter(self._recordings("WHERE id = ?", recording)), None)
+
+    def recordings(self, instrument: str | None = None, last: int = -1) -> list[RecordingRow]:
+        """Oldest first."""
+        where = "WHERE ?1 IS NULL OR instrument = ?1 ORDER BY n DESC LIMIT ?2"
+        return self._recordings(where, instrument, last)[::-1]
+
+    def latest_part(self, plan: str) -> RecordingRow:
+        """The planned recording, or the last one that continues it."""
+        return self._recordings("WHERE plan = ? ORDER BY n DESC LIMIT 1", plan)[0]
+
+    def latest_of_stream(self, stream: str) -> str | None:
+        return self._value("SELECT id FROM recordings WHERE stream = ? ORDER BY origin_s DESC LIMIT 1", stream)
+
+    def latest_in_role(self, instrument: str, role: str) -> RecordingRow | None:
+        where = "WHERE instrument = ? AND role = ? AND (scans OR state != 'closed') ORDER BY n DESC LIMIT 1"
+        return next(iter(self._recordings(where, instrument, role)), None)
+
+    def latest_in_unnamed_series(self, instrument: str) -> RecordingRow | None:
+        unnamed = "(SELECT name FROM series WHERE series.id = recordings.series) IS NULL"
+        return next(
+            iter(self._recordings(f"WHERE instrument = ? AND {unnamed} ORDER BY n DESC LIMIT 1", instrument)), None
+        )
+
+    def series_named(self, name: str) -> str | None:
+        return self._value("SELECT id FROM series WHERE name = ?", name)
+
+    def series_name(self, series: str) -> str | None:
+        return self._value("SELECT name FROM series WHERE id = ?", series)
+
+    def setup(self, recording: str) -> str | None:
+        return self._value("SELECT setup FROM setups WHERE recording = ?", recording)
+
+    def private(self, owner: str) -> dict[str, str]:
+        return dict(self._db.execute("SELECT field, value FROM private WHERE owner = ?", (owner,)))
+
+    def bounds(self, instrument: str, start: int) -> list[Bound]:
+        """The instrument's bounds from number `start` on."""
+        query = "SELECT n, at_ms, plan FROM bounds WHERE instrument = ? AND n >= ? ORDER BY n"
+        return [Bound(*row) for row in self._db.execute(query, (instrument, start))]
+
+    def latest_plan(self, instrument: str) -> str | None:
+        return self._value("SELECT plan FROM bounds WHERE instrument = ? ORDER BY n DESC LIMIT 1", instrument)
+
+    def latest_bounds(self) -> dict[str, Bound]:
+        query = "SELECT instrument, max(n), at_ms, plan FROM bounds GROUP BY instrument"
+        return {instrument: Bound(*bound) for instrument, *bound in self._db.execute(query)}
+
+    def checkpoint(self, recording: str, version: str) -> tuple[int, bytes] | None:
+        """The last event that a saved state has seen, and the state, if that version of the code saved it."""
+        query = "SELECT event, state FROM checkpoints WHERE recording = ? AND version = ?"
+        return next(iter(self._db.execute(query, (recording, version)).fetchall()), None)
+
+    def last_event(self) -> int:
+        return self._value("SELECT coalesce(max(n), 0) FROM events")
+
+    def events(self, recording: str, after: int = 0) -> Iterator[LoggedEvent]:
+        query = f"SELECT n, time_ms, data FROM events WHERE recording = ? AND n > ? ORDER BY n LIMIT {PAGE // 10}"
+        while rows := self._db.execute(query, (recording, after)).fetchall():
+            for n, time_ms, data in rows:
+                yield LoggedEvent(n, time_ms, unpack_event(data))
+            after = rows[-1][0]
+
+    def last_result(self) -> int:
+        return self._value("SELECT coalesce(max(n), 0) FROM results")
+
+    def next_number(self, recording: str, kind: str) -> int:
+        query = "SELECT max(number) FROM results WHERE recording = ? AND kind = ?"
+        last = self._value(query, recording, kind)
+        return 0 if last is None else last + 1
+
+    def results(self, after: int, kind: str | None = None) -> list[LoggedResult]:
+        """The next page of results, in the order that they were committed."""
+        query = f"""
+            SELECT results.n, instrument, kind, late, stored_ms, payload
+            FROM results CROSS JOIN recordings ON recordings.id = results.recording
+            WHERE results.n > ?1 AND {"?2 IS NULL" if kind is None else "kind = ?2"} ORDER BY results.n LIMIT {PAGE}
+        """
+        return [LoggedResult(*row) for row in self._db.execute(query, (after, kind))]
+
+    def latest_result(self, recording: str, kind: str) -> str | None:
+        query = "SELECT payload FROM results WHERE recording = ? AND kind = ? ORDER BY number DESC LIMIT 1"
+        return self._value(query, recording, kind)
+
+    def results_of_instrument(self, instrument: str, kind: str, series: str | None = None, last: int = -1) -> list[str]:
+        """Oldest first. Meant for kinds that are rare, such as calibrations."""
+        query = """
+            SELECT payload FROM results CROSS JOIN recordings ON recordings.id = results.recording
+            WHERE kind = ?1 AND instrument = ?2 AND (?3 IS NULL OR series = ?3) ORDER BY results.n DESC LIMIT ?4
+        """
+        return [payload for (payload,) in self._db.execute(query, (kind, instrument, series, last))][::-1]
+
+    def cursor(self, output: str) -> int:
+        """The last result that the output has delivered."""
+        return self._value("SELECT result FROM cursors WHERE output = ?", output) or 0

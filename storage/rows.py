@@ -1,0 +1,62 @@
+"""Rows of the store, with their fields named as the columns are."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from ..records import Gap, Scans
+from ..records.recordings import Role
+
+
+@dataclass(slots=True)
+class StreamRow:
+    id: str
+    instrument: str
+    plan: str | None = None  # the recording that the whole stream is, as in a replay
+    seq: int = 0
+    scans: int = 0
+    last_s: float | None = None  # the last scan's time on the stream's clock
+    last_ms: float | None = None
+    hole: str | None = None  # why scans are missing after the last one, until the next shows how many
+    ended: bool = False
+    bound: int = 0  # the last of the instrument's bounds that its scans have passed
+    recording: str | None = None  # the open one
+
+
+@dataclass(slots=True)
+class RecordingRow:
+    id: str
+    instrument: str
+    role: Role
+    series: str
+    plan: str | None  # its own id when it was asked for, the id of the one that it continues, or None when unnamed
+    request: str  # the plan as JSON, less its private fields
+    created_ms: int
+    state: Literal["waiting", "open", "closed"] = "waiting"
+    stream: str | None = None
+    origin_s: float | None = None  # its first scan's time on the stream's clock
+    start_ms: float | None = None
+    end_ms: float | None = None
+    duration_s: float = 0.0
+    scans: int = 0
+    error: str | None = None
+
+
+class Bound(NamedTuple):
+    n: int
+    at_ms: float
+    plan: str | None
+
+
+class LoggedEvent(NamedTuple):
+    n: int
+    time_ms: float
+    event: Scans | Gap
+
+
+class LoggedResult(NamedTuple):
+    n: int
+    instrument: str
+    kind: str
+    late: bool
+    stored_ms: int
+    payload: str

@@ -1,0 +1,145 @@
+"""A store as its users read it: plain dictionaries, with the private fields joined."""
+
+import math
+import sqlite3
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+import msgspec
+
+from ..records import InputError, Scans
+from . import schema
+from .log import Log
+from .reader import Reader
+from .rows import RecordingRow
+
+Row = dict[str, Any]
+
+
+class Store:
+    """Reads a data folder as it was when this was made, also beside a running daemon."""
+
+    def __init__(self, folder: str | Path) -> None:
+        self.progress = 0.0  # from 0 to 1 through the latest call of `results` or `scans`
+        folder = Path(folder)
+        self._path = folder / schema.FILE_NAME
+        version = schema.stored_format(self._path)
+        if version == 0:
+            raise InputError(f"{folder}: there is no breathd store here")
+        if version < len(schema.MIGRATIONS):
+            Log(folder).close()
+        with self._reading():
+            self._reader = Reader.beside(folder)
+            self._last_result, self._last_event = self._reader.last_result(), self._reader.last_event()
+
+    def close(self) -> None:
+        self._reader.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.Error, zlib.error, msgspec.DecodeError) as error:
+            raise InputError(f"{self._path}: the store cannot be read: {error}") from None
+
+    def recordings(self, instrument: str | None = None) -> list[Row]:
+        with self._reading():
+            return [describe(self._reader, row) for row in self._reader.recordings(instrument)]
+
+    def results(
+        self, kind: str | None = None, instrument: str | None = None, recording: str | None = None
+    ) -> Iterator[Row]:
+        """The results as they were published, in that order, each with its recording's subject and source."""
+        with self._reading():
+            private = {row.id: self._private(row) for row in self._select(instrument, recording)}
+            after = 0
+            while page := [row for row in self._reader.results(after, kind) if row.n <= self._last_result]:
+                for row in page:
+                    result = msgspec.json.decode(row.payload)
+                    if result["recording"] in private:
+                        owner = {"mark": result["id"], "recording": result["recording"]}.get(row.kind)
+                        yield result | private[result["recording"]] | (self._reader.private(owner) if owner else {})
+                after = page[-1].n
+                self.progress = after / self._last_result
+
+    def scans(self, instrument: str | None = None, recording: str | None = None) -> Iterator[Row]:
+        """The raw data, a recording after another. A value that was not measured is left out of `intensity`."""
+        with self._reading():
+            rows = self._select(instrument, recording)
+            scans, total = (scan for row in rows for scan in self._scans(row)), sum(row.scans for row in rows)
+            for count, scan in enumerate(scans, start=1):
+                self.progress = count / total
+                yield scan
+
+    def channels(self, instrument: str | None = None, recording: str | None = None) -> list[str]:
+        """The label of every channel in those recordings."""
+        with self._reading():
+            streams = dict.fromkeys(row.stream for row in self._select(instrument, recording) if row.stream)
+            return list({label: None for stream in streams for label in self._reader.description(stream).labels})
+
+    def _scans(self, row: RecordingRow) -> Iterator[Row]:
+        if row.stream is None or row.origin_s is None:
+            return
+        labels, private, index = self._reader.description(row.stream).labels, self._private(row), 0
+        for n, time_ms, event in self._reader.events(row.id):
+            if n > self._last_event:
+                return
+            if not isinstance(event, Scans):
+                continue
+            first_s = float(event.t_s[0])
+            for t_s, values in zip(event.t_s.tolist(), event.values.tolist(), strict=True):
+                yield {
+                    "kind": "scan",
+                    "id": f"{row.id}-scan-{index}",
+                    "instrument": row.instrument,
+                    "recording": row.id,
+                    "time_ms": round(time_ms + 1000 * (t_s - first_s)),
+                    "t_s": t_s - row.origin_s,
+                    "intensity": {label: v for label, v in zip(labels, values, strict=True) if math.isfinite(v)},
+                } | private
+                index += 1
+
+    def _select(self, instrument: str | None, recording: str | None) -> list[RecordingRow]:
+        rows = self._reader.recordings(instrument)
+        if instrument is not None and not rows:
+            raise InputError(f"{self._path.parent}: there is no recording of instrument {instrument!r}")
+        rows = [row for row in rows if recording in (None, row.id)]
+        if recording is not None and not rows:
+            raise InputError(f"{self._path.parent}: there is no recording {recording!r}")
+        return rows
+
+    def _private(self, row: RecordingRow) -> dict[str, str]:
+        return {field: value for field, value in self._reader.private(row.id).items() if field != "note"}
+
+
+def describe(reader: Reader, row: RecordingRow) -> Row:
+    """A recording as `breathd record list` and the HTTP API give it."""
+    private = reader.private(row.id)
+    return {
+        "kind": "recording",
+        "recording": row.id,
+        "instrument": row.instrument,
+        "state": row.state,
+        "role": row.role,
+        "subject": private.get("subject"),
+        "note": private.get("note"),
+        "source": private.get("source"),
+        "series": row.series,
+        "series_name": reader.series_name(row.series),
+        "continues": None if row.plan == row.id else row.plan,
+        "time_ms": row.created_ms if row.start_ms is None else round(row.start_ms),
+        "duration_s": row.duration_s,
+        "scans": row.scans,
+        "breaths": reader.next_number(row.id, "breath"),
+        "gaps": reader.next_number(row.id, "gap"),
+        "error": row.error,
+    }
