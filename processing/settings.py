@@ -1,0 +1,48 @@
+"""All that decides a recording's results besides its scans."""
+
+from typing import Self
+
+import msgspec
+from msgspec.structs import replace
+
+from ..records import InputError
+from ..records.recordings import Role
+from ..records.scores import Background, Calibration, Standard
+from .breath import BreathSettings
+from .scoring import ScoringSettings
+from .selection import CONTINUOUS, SINGLE_BREATH, SingleBreathSettings
+
+METHODS = ("end-tidal", *CONTINUOUS, *SINGLE_BREATH)
+
+
+class Analysis(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """The `[analysis]` table of the settings."""
+
+    method: str = METHODS[0]
+    breath: BreathSettings = BreathSettings()
+    single_breath: SingleBreathSettings = SingleBreathSettings()
+    scoring: ScoringSettings = ScoringSettings()
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise InputError(f"there is no method {self.method!r}; the methods are {', '.join(METHODS)}")
+
+    def choosing(self, method: str | None = None, tracer: str | None = None) -> Self:
+        """These settings with `--method` and `--tracer` applied, where they are given."""
+        return type(self)(
+            method=self.method if method is None else method,
+            breath=self.breath if tracer is None else replace(self.breath, tracer=tracer),
+            single_breath=self.single_breath if tracer is None else replace(self.single_breath, tracer=tracer),
+            scoring=self.scoring,
+        )
+
+
+class Setup(msgspec.Struct, frozen=True, kw_only=True):
+    """The settings of one recording, with the results of earlier ones that it builds on."""
+
+    analysis: Analysis = Analysis()
+    role: Role = "breath"
+    background: Background | None = None  # to score against, in place of the air between breaths
+    calibration: Calibration | None = None
+    ppb: dict[str, float] = {}  # what a standard holds
+    standards: tuple[Standard, ...] = ()  # the ones before it, which its calibration takes in

@@ -1,0 +1,50 @@
+"""Counts time from a recording's first scan, and finds the holes that nobody announced."""
+
+from statistics import median
+
+import msgspec
+import numpy as np
+
+from ..records import Gap, Scans
+
+# An interval is a hole when it is this many times the usual one. A SIFT-MS cycle jitters by up to three times.
+HOLE_INTERVALS = 4.0
+LEAST_HOLE_S = 0.5  # anything shorter may be a driver's timing, and hides no breath
+USUAL_OF = 9  # the usual interval is the median of this many, so it follows a change of scan rate
+LEAST_KNOWN = 3  # with fewer, only a pause that no instrument would make is a hole
+CERTAIN_HOLE_S = 30.0
+
+
+class Timeline(msgspec.Struct):
+    origin_s: float | None = None
+    last_s: float = 0.0
+    intervals_s: list[float] = []
+    announced: bool = False  # a gap already stands before the next scan
+
+    def place(self, event: Scans | Gap) -> list[Scans | Gap]:
+        """The event on the recording's clock, cut at each hole with a gap put in."""
+        if isinstance(event, Gap):
+            if self.origin_s is None:
+                return []
+            self.announced = True
+            return [Gap(start_s=event.start_s - self.origin_s, end_s=event.end_s - self.origin_s, reason=event.reason)]
+        if not len(event):
+            return []
+        first = self.origin_s is None
+        if self.origin_s is None:
+            self.origin_s = float(event.t_s[0])
+        scans = Scans(event.t_s - self.origin_s, event.values)
+        unjudged = int(first or self.announced)  # no interval leads to the first scan, or to one after a gap
+        t_s = scans.t_s if unjudged else np.concatenate(([self.last_s], scans.t_s))
+        new = np.diff(t_s)
+        known, intervals_s = len(self.intervals_s), self.intervals_s + new.tolist()
+        events: list[Scans | Gap] = []
+        placed = 0
+        for i in np.flatnonzero(new > LEAST_HOLE_S).tolist():
+            before = intervals_s[max(0, known + i - USUAL_OF) : known + i]
+            if new[i] > (HOLE_INTERVALS * median(before) if len(before) >= LEAST_KNOWN else CERTAIN_HOLE_S):
+                gap = Gap(start_s=float(t_s[i]), end_s=float(t_s[i + 1]), reason="no scans came")
+                events += [scans[placed : i + unjudged], gap]
+                placed = i + unjudged
+        self.last_s, self.intervals_s, self.announced = float(scans.t_s[-1]), intervals_s[-USUAL_OF:], False
+        return [each for each in (*events, scans[placed:]) if isinstance(each, Gap) or len(each)]
