@@ -1,0 +1,61 @@
+"""The command line. Its modules import what they need inside each command, so that `--help` answers at once."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from . import drive, export, files, live, record, serve
+
+app = typer.Typer(
+    help="Live breath analysis. For research; not a certified medical device.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    serve.demo,
+    serve.run,
+    drive.replay,
+    files.analyze,
+    files.inspect,
+    export.export,
+    live.status,
+    live.watch,
+):
+    app.command()(command)
+app.add_typer(drive.drivers, name="drive")
+app.add_typer(record.record, name="record")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from ..version import VERSION
+
+        print(f"breathd {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the release.")] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    # Processing is many small array operations, for which a pool of threads only takes time from the drivers.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app(prog_name="breathd")
+    except ValueError as error:
+        from ...records import InputError
+        from .terminal import complain
+
+        if not isinstance(error, InputError):
+            raise
+        complain(error)
+        sys.exit(2)

@@ -1,0 +1,121 @@
+"""What was found in one file, kept for the tables and the plot that people read."""
+
+from collections import Counter
+from pathlib import Path
+from statistics import median
+
+from msgspec.structs import replace
+from rich.console import RenderableType
+
+from ...drivers.formats import TraceFile
+from ...records import Breath, EnoughSampled, Gap, OnBreath, Reliability, Result, Target, Trace
+from .terminal import duration, table
+
+CHANNELS_SHOWN = 20
+
+
+class Findings:
+    def __init__(self, path: Path, trace: TraceFile) -> None:
+        self.path, self.trace = path, trace
+        self.breaths: list[Breath] = []
+        self.gaps: list[Gap] = []
+        self._last_trace: Trace | None = None
+        self._targets: dict[str, dict[int, float]] = {}  # by heading, then by breath
+        self._scores: list[OnBreath] = []
+        self._enough: list[EnoughSampled] = []
+        self._reliability: Reliability | None = None
+
+    def add(self, result: Result) -> None:
+        match result:
+            case Trace():
+                self._last_trace = result
+            case Breath():
+                self.breaths.append(replace(result, intensity={}, breath_sum=None, air_sum=None, points=None))
+            case Gap():
+                self.gaps.append(result)
+            case Target():
+                heading = f"{result.name}{'*' if result.putative else ''}"
+                self._targets.setdefault(heading, {})[result.index] = result.value
+            case OnBreath(final=True):
+                self._scores.append(result)
+            case EnoughSampled():
+                self._enough.append(result)
+            case Reliability():
+                self._reliability = result
+
+    @property
+    def tracer(self) -> str:
+        """The channel that most breaths were found on, or with none the one that was being watched."""
+        counts = Counter(breath.tracer for breath in self.breaths)
+        watched = self._last_trace.channel if self._last_trace else self.trace.description.labels[0]
+        return counts.most_common(1)[0][0] if counts else watched
+
+    @property
+    def headline(self) -> str:
+        count, poor = len(self.breaths), sum(breath.quality == "poor" for breath in self.breaths)
+        rates = [breath.rate_per_min for breath in self.breaths if breath.rate_per_min is not None]
+        parts = [f"{count or 'no'} breath{'' if count == 1 else 's'}"]
+        parts[0] += f" in {duration(self._last_trace.t_s)}" if self._last_trace else ""
+        parts += [f"{poor} of them poor"] if poor else []
+        parts += [f"median rate {median(rates):.1f} a minute"] if rates else []
+        parts += [f"{len(self.gaps)} gap{'s' if len(self.gaps) > 1 else ''}"] if self.gaps else []
+        return f"{self.path.name}: {', '.join(parts)}"
+
+    def report(self) -> list[RenderableType]:
+        parts: list[RenderableType] = []
+        if self.breaths:
+            parts += [self._breath_table(), ""]
+            if any(heading.endswith("*") for heading in self._targets):
+                parts[-1:] = ["* putative: named from its mass alone, and in the file's own unit", ""]
+            parts += self._score_table()
+        parts += [f"Gap from {gap.start_s:.1f} s to {gap.end_s:.1f} s: {gap.reason}" for gap in self.gaps]
+        parts += [
+            f"Enough {each.name} after {each.breaths} good breaths ({each.t_s:.0f} s): "
+            f"the standard error of its mean was {each.rse_percent:.1f}%"
+            for each in self._enough
+        ]
+        if self._reliability and self._reliability.median_rsd_percent is not None:
+            markers, rsd_percent = self._reliability.markers, self._reliability.median_rsd_percent
+            parts.append(
+                f"Reliability: median RSD {rsd_percent:.1f}% over {markers} channels that meet Rosenthal's criterion"
+            )
+        return [*parts, self.headline + (f", found on {self.tracer}" if self.breaths else "")]
+
+    def _breath_table(self) -> RenderableType:
+        headings = ["breath>", "start s>", "end s>", "per min>", "quality", *(f"{name}>" for name in self._targets)]
+        rows = (
+            [
+                *(breath.index, f"{breath.start_s:.2f}", f"{breath.end_s:.2f}"),
+                breath.rate_per_min and f"{breath.rate_per_min:.1f}",
+                f"poor: {breath.reason.replace('_', ' ')}" if breath.reason else breath.quality,
+                *(values.get(breath.index) for values in self._targets.values()),
+            ]
+            for breath in self.breaths
+        )
+        return table(headings, rows)
+
+    def _score_table(self) -> list[RenderableType]:
+        found = sorted((s for s in self._scores if s.on_breath), key=lambda s: (not s.confirmed, -s.fold_change))
+        if not found:
+            return ["No channel is on the breath by any metric.", ""] if self._scores else []
+        rows = (
+            [
+                s.feature,
+                s.n,
+                f"{'>=' if s.lower_bound else ''}{s.fold_change:.3g}",
+                s.frequency,
+                s.p_value,
+                s.auc,
+                s.confirmed,
+            ]
+            for s in found[:CHANNELS_SHOWN]
+        )
+        confirmed = sum(bool(score.confirmed) for score in found)
+        summary = f"{len(found)} of {len(self._scores)} channels are on the breath, {confirmed} of them confirmed"
+        summary += (
+            f"; these are the first {CHANNELS_SHOWN}, and --json gives all" if len(found) > CHANNELS_SHOWN else ""
+        )
+        notes = [summary]
+        if found[0].lower_bound:
+            notes.append("The signal did not return to room air between breaths, so each fold change is a lower bound")
+        return [table(["channel", "n>", "fold>", "frequency>", "p>", "AUC>", "confirmed"], rows), *notes, ""]

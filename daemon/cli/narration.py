@@ -1,0 +1,38 @@
+"""What `breathd demo` prints while it runs."""
+
+import asyncio
+
+import msgspec
+
+from ...storage.reader import Reader
+from ..service import Daemon
+from ..settings import Settings
+from .lines import result_line
+from .terminal import printable
+
+POLL_S = 0.2
+
+
+class Narrator:
+    def __init__(self, daemon: Daemon, settings: Settings) -> None:
+        self._daemon, self._settings = daemon, settings
+
+    async def narrate(self) -> None:
+        addresses, station = self._daemon.addresses, self._settings.station
+        host, _, port = addresses["mqtt"].partition("://")[2].rpartition(":")
+        print(
+            "breathd is running with a simulated mass spectrometer. For research; not a certified medical device.\n"
+            "In another terminal, try:\n"
+            f"  breathd watch --url {addresses['http']}\n"
+            f"  mosquitto_sub -h {host} -p {port} -t 'breathd/{station}/+/target'\n"
+            "Ctrl-C stops it.\n",
+            flush=True,
+        )
+        with Reader.beside(self._settings.data) as reader:
+            after = reader.last_result()
+            while True:
+                for row in reader.results(after):
+                    after = row.n
+                    if line := result_line(msgspec.json.decode(row.payload)):
+                        print(printable(line), flush=True)
+                await asyncio.sleep(POLL_S)

@@ -1,0 +1,96 @@
+"""Flags that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+if TYPE_CHECKING:
+    from ...drivers import ReadOptions
+    from ...records.recordings import RecordingPlan
+
+Json = Annotated[bool, Option("--json", help="Print one JSON object a line, and nothing else.")]
+Config = Annotated[Path | None, Option(metavar="FILE", help="Settings in TOML.")]
+Data = Annotated[Path | None, Option(metavar="DIR", help="The data folder.")]
+Url = Annotated[str | None, Option(envvar="BREATHD_URL", help="The daemon's HTTP address, if not the default.")]
+Connect = Annotated[
+    str | None, Option(envvar="BREATHD_CONNECT", metavar="tcp://HOST:PORT", help="The daemon, if not the default.")
+]
+Instrument = Annotated[str, Option(metavar="ID", help="The instrument's name in topics and the store.")]
+Spool = Annotated[Path | None, Option(envvar="BREATHD_SPOOL", metavar="DIR", help="Where the driver keeps its state.")]
+Speed = Annotated[str, Option(metavar="N|max", help="Times real time.")]
+
+Method = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        help="How a breath's scans are selected: end-tidal (the default), range60, local-regression, downward-slope, "
+        "peaks, mean59, all; or for one sample after room air, single-stable, single-first10, single-first10-above, "
+        "single-above, single-all.",
+    ),
+]
+Tracer = Annotated[str | None, Option(metavar="CHANNEL", help="Find breaths on this channel, or on 'total'.")]
+
+Subject = Annotated[str | None, Option(help="Kept private: never published or logged.")]
+Note = Annotated[str | None, Option(help="Kept private, like the subject.")]
+Role = Annotated[str, Option(metavar="NAME", help="breath, background, blank, standard or ladder.")]
+Series = Annotated[str | None, Option(metavar="NAME", help="The study or sequence that it belongs to.")]
+Background = Annotated[
+    str | None,
+    Option(metavar="ID|latest", help="Score against this background recording, not the air between breaths."),
+]
+Ppb = Annotated[list[str] | None, Option(metavar="TARGET=PPB", help="What a standard holds. Give it for each target.")]
+
+Kind = Annotated[str | None, Option(metavar="ms|co2", help="What the file holds, if not detected.")]
+Masses = Annotated[str | None, Option(metavar="MZ,MZ,...", help="Read only these masses.")]
+MassWidth = Annotated[float | None, Option(metavar="MZ", help="The window about each of --masses.")]
+TimeColumn = Annotated[str | None, Option(metavar="HEADING", help="The column of times, if not detected.")]
+TimeUnit = Annotated[str | None, Option(metavar="ms|s|min|h", help="Their unit, if the heading does not say.")]
+Decimal = Annotated[str | None, Option(metavar=".|,", help="The decimal mark, if it is ambiguous.")]
+Encoding = Annotated[str | None, Option(metavar="NAME", help="The text encoding, if not detected.")]
+
+
+def read_options(masses: str | None, **flags: Any) -> "ReadOptions":
+    from ...drivers import ReadOptions
+    from ...records import InputError
+
+    if flags["kind"] not in (None, "ms", "co2"):
+        raise InputError(f"--kind is {flags['kind']!r}, and this release reads 'ms' and 'co2'")
+    listed = () if masses is None else tuple(number("--masses", mass) for mass in masses.split(","))
+    return ReadOptions(masses=listed, **flags)
+
+
+def recording_plan(role: str, ppb: list[str] | None, **flags: str | None) -> "RecordingPlan":
+    from typing import get_args
+
+    from ...records import InputError, recordings
+
+    if role not in (roles := get_args(recordings.Role)):
+        raise InputError(f"--role is {role!r}, and must be one of {', '.join(roles)}")
+    levels = {}
+    for entry in ppb or ():
+        name, _, level = entry.rpartition("=")
+        if not name:
+            raise InputError(f"--ppb is {entry!r}, and must look like acetone=500")
+        levels[name] = number("--ppb", level)
+    # An argument that is not valid in the terminal's encoding arrives with surrogates, which no message can carry.
+    texts: dict[str, Any] = {key: text and text.encode(errors="replace").decode() for key, text in flags.items()}
+    return recordings.RecordingPlan(**texts | {"role": role, "ppb": levels})
+
+
+def speed_of(text: str) -> float:
+    from ...records import InputError
+
+    speed = float("inf") if text == "max" else number("--speed", text)
+    if not speed > 0:
+        raise InputError(f"--speed is {text!r}, and must be above zero, or 'max'")
+    return speed
+
+
+def number(flag: str, text: str) -> float:
+    from ...records import InputError
+
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{flag} has {text!r} where a number belongs") from None

@@ -1,0 +1,89 @@
+"""`run` and `demo`: the daemon."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from . import options as o
+
+if TYPE_CHECKING:
+    from ..settings import Settings
+
+Station = Annotated[str | None, Option(metavar="NAME", help="This daemon's name in MQTT topics.")]
+ZmqPort = Annotated[int | None, Option(metavar="N", help="Where drivers connect.")]
+MqttPort = Annotated[int | None, Option(metavar="N", help="The embedded broker's port.")]
+HttpPort = Annotated[int | None, Option(metavar="N", help="The port of /healthz and the API.")]
+MqttUrl = Annotated[str | None, Option(metavar="URL", help="Use this broker in place of the embedded one.")]
+
+DEMO_INSTRUMENTS = {"cms-demo": {"driver": ["cms-sim"]}}
+
+
+def run(
+    config: o.Config = None,
+    data: o.Data = None,
+    station: Station = None,
+    zmq_port: ZmqPort = None,
+    mqtt_port: MqttPort = None,
+    http_port: HttpPort = None,
+    mqtt_url: MqttUrl = None,
+    method: o.Method = None,
+    tracer: o.Tracer = None,
+) -> None:
+    """Run the daemon. With no settings: loopback only, the embedded broker, and SQLite."""
+    import asyncio
+
+    from ..service import Daemon, serve
+    from ..settings import load_settings
+
+    ports = {"zmq_port": zmq_port, "mqtt_port": mqtt_port, "http_port": http_port}
+    settings = load_settings(config, None, data=data, station=station, mqtt_url=mqtt_url, **ports)
+    asyncio.run(serve(Daemon(_prepared(settings, method, tracer))))
+
+
+def demo(
+    seconds: Annotated[float | None, Option(metavar="N", min=0, help="Stop after this long.")] = None,
+    config: o.Config = None,
+    data: Annotated[Path | None, Option(metavar="DIR", help="Keep the data here, not in a temporary folder.")] = None,
+    station: Station = None,
+    zmq_port: ZmqPort = None,
+    mqtt_port: MqttPort = None,
+    http_port: HttpPort = None,
+    mqtt_url: MqttUrl = None,
+    method: o.Method = None,
+    tracer: o.Tracer = None,
+) -> None:
+    """Run the daemon with a simulated instrument, and print its breaths."""
+    import asyncio
+    import tempfile
+
+    from ..addresses import is_free
+    from ..service import Daemon, serve
+    from ..settings import Settings, load_settings
+    from .narration import Narrator
+
+    ports = {"zmq_port": zmq_port, "mqtt_port": mqtt_port, "http_port": http_port}
+    with tempfile.TemporaryDirectory(prefix="breathd-demo-") as scratch:
+        # A demo should simply run, so it steps aside from a default port that something else has.
+        defaults = {name: 0 for name in ports if not is_free(getattr(Settings(), name))}
+        defaults |= {"data": scratch, "instruments": DEMO_INSTRUMENTS}
+        settings = load_settings(config, defaults, data=data, station=station, mqtt_url=mqtt_url, **ports)
+        daemon = Daemon(_prepared(settings, method, tracer), close_recordings=True)
+        asyncio.run(serve(daemon, seconds, Narrator(daemon, settings).narrate))
+
+
+def _prepared(settings: "Settings", method: str | None, tracer: str | None) -> "Settings":
+    from msgspec.structs import replace
+
+    from ...records import InputError
+    from .drive import drivers
+    from .terminal import start_logging
+
+    known = [command.name for command in drivers.registered_commands]
+    instruments = {}
+    for name, own in settings.instruments.items():
+        if own.driver and own.driver[0] not in known:
+            raise InputError(f"instruments.{name}.driver: there is no driver {own.driver[0]!r}; there is {known}")
+        instruments[name] = replace(own, analysis=own.analysis and own.analysis.choosing(method, tracer))
+    start_logging()
+    return replace(settings, analysis=settings.analysis.choosing(method, tracer), instruments=instruments)

@@ -1,0 +1,108 @@
+"""Results on standard output; progress, warnings and errors on standard error. Users' text stays text."""
+
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import msgspec
+from rich.console import Console, RenderableType
+from rich.progress import Progress
+from rich.table import Table
+from rich.text import Text
+
+PIPED_PROGRESS_S = 10.0  # how often long work says how far it is when there is no terminal to draw on
+
+
+def printable(text: object) -> str:
+    """On one line, with nothing that a terminal would obey."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
+
+
+def say(message: object) -> None:
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+def complain(error: object) -> None:
+    say(f"breathd: error: {error}")
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        say(f"breathd: warning: {warning}")
+
+
+def start_logging() -> None:
+    handler = logging.StreamHandler(_Stderr())
+    logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s", handlers=[handler])
+    logging.getLogger(__name__.partition(".")[0]).setLevel(logging.INFO)
+    for chatty in ("amqtt", "mqtt", "transitions"):  # they log what the daemon reports in its own words
+        logging.getLogger(chatty).setLevel(logging.CRITICAL)
+
+
+class _Stderr:
+    """Whatever standard error is now: a progress bar replaces it, to print above itself."""
+
+    def write(self, text: str) -> None:
+        sys.stderr.write(text)
+
+    def flush(self) -> None:
+        sys.stderr.flush()
+
+
+def print_json(value: Any) -> None:
+    sys.stdout.buffer.write(msgspec.json.encode(value) + b"\n")
+
+
+def show(*parts: RenderableType) -> None:
+    # Into a pipe nothing is wrapped or cut.
+    console = Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 10_000)
+    for part in parts:
+        console.print(printable(part) if isinstance(part, str) else part)
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
+    """A heading that ends in '>' is of a column of numbers."""
+    made = Table(box=None, pad_edge=False, header_style="bold")
+    for heading in headings:
+        justify = "right" if heading.endswith(">") else "left"
+        made.add_column(Text(printable(heading.removesuffix(">"))), justify=justify, overflow="fold")
+    for row in rows:
+        made.add_row(*(Text(cell(value)) for value in row))
+    return made
+
+
+def cell(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.3g}"
+    return "-" if value is None else printable(value)
+
+
+def duration(seconds: float) -> str:
+    minutes, whole = divmod(round(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{whole:02}"
+
+
+@contextmanager
+def progress(title: str, draw: bool = True) -> Iterator[Callable[[float], None]]:
+    """Gives a function that takes the share done. `draw` is False while results are going to the same terminal."""
+    if not sys.stderr.isatty():
+        said_s = time.monotonic()
+
+        def now_and_then(share: float) -> None:
+            nonlocal said_s
+            if time.monotonic() - said_s >= PIPED_PROGRESS_S:
+                said_s = time.monotonic()
+                say(f"{title}: {share:.0%}")
+
+        yield now_and_then
+        return
+    from rich.markup import escape
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False, disable=not draw) as bar:
+        task = bar.add_task(escape(printable(title)), total=1.0)
+        yield lambda share: bar.update(task, completed=share)

@@ -1,0 +1,135 @@
+"""Runs one recording's processors beside the log: their results share their scans' commit."""
+
+import logging
+from collections.abc import Callable
+from typing import Literal
+
+import msgspec
+
+from ..processing.pipeline import Pipeline, PipelineState
+from ..processing.settings import Setup
+from ..records import Description, Gap, InputError, Recording, Result, Scans, decode_state, encode_state
+from ..storage.log import Log
+from ..storage.rows import RecordingRow
+from .clock import Clock
+from .journal import Journal
+from .version import VERSION
+
+log = logging.getLogger(__name__)
+
+# Recovery feeds again what came after the last saved state, so this much of the stream bounds its work.
+CHECKPOINT_S = 60.0
+CHECKPOINT_PAUSE_S = 1.0  # a replay at full speed would otherwise spend its time saving
+
+
+class PlannedSetup(msgspec.Struct, frozen=True):
+    """What is kept so that recovery gives the same results, whatever the settings are by then."""
+
+    setup: Setup
+    references: list[str]  # the ids of the results in it
+
+
+class Host:
+    """A processor that fails is reported and dropped, and the recording's scans are stored all the same."""
+
+    def __init__(self, store: Log, journal: Journal, clock: Clock, row: RecordingRow, description: Description) -> None:
+        self.row = row
+        self._log, self._journal, self._clock, self._description = store, journal, clock, description
+        self._pipeline: Pipeline | None = None
+        self._references: list[str] = []
+        self._saved_at_s, self._saved_when_s = row.duration_s, clock.steady_s()
+
+    def open(self, planned: PlannedSetup, late: bool) -> None:
+        self.row.state, self._references = "open", planned.references
+        self._start(planned.setup, None)
+        self._log.save_recording(self.row)
+        self._log.add_setup(self.row.id, VERSION, msgspec.json.encode(planned).decode())
+        self._announce("open", None, late)
+
+    def recover(self) -> None:
+        """The results that feeding the log again gives are in the log already, so they are dropped."""
+        planned = msgspec.json.decode(self._log.setup(self.row.id) or "", type=PlannedSetup)
+        self._references = planned.references
+        after, state = self._saved_state()
+        self._start(planned.setup, state)
+        for logged in self._log.events(self.row.id, after):
+            if self._pipeline is None:
+                break
+            self._guarded(lambda pipeline, event=logged.event: pipeline.feed(event))
+
+    def add(self, event: Scans | Gap, time_ms: float, late: bool) -> None:
+        """`time_ms` is when the event begins."""
+        row = self.row
+        assert row.origin_s is not None
+        number = self._log.add_event(row.id, time_ms, event)
+        first_s = (event.start_s if isinstance(event, Gap) else float(event.t_s[0])) - row.origin_s
+        if isinstance(event, Scans):
+            row.scans, row.duration_s = row.scans + len(event), float(event.t_s[-1]) - row.origin_s
+            row.end_ms = time_ms + 1000 * (row.duration_s - first_s)
+        self._publish(self._guarded(lambda pipeline: pipeline.feed(event)), late)
+        self._log.save_recording(row)
+        now_s = self._clock.steady_s()
+        if row.duration_s - self._saved_at_s >= CHECKPOINT_S and now_s - self._saved_when_s >= CHECKPOINT_PAUSE_S:
+            self._saved_at_s, self._saved_when_s = row.duration_s, now_s
+            if self._pipeline is not None:
+                self._log.save_checkpoint(row.id, number, VERSION, encode_state(self._pipeline.state))
+
+    def close(self, reason: str, late: bool) -> None:
+        self._publish(self._guarded(Pipeline.finish), late)
+        self.row.state = "closed"
+        self._log.save_recording(self.row)
+        self._log.drop_checkpoint(self.row.id)
+        self._announce("closed", reason, late)
+
+    def _saved_state(self) -> tuple[int, PipelineState | None]:
+        """Without one that this version can use, the state is rebuilt from the first scan."""
+        if (checkpoint := self._log.checkpoint(self.row.id, VERSION)) is not None:
+            try:
+                return checkpoint[0], decode_state(checkpoint[1], PipelineState)
+            except (msgspec.DecodeError, ValueError, TypeError):
+                log.warning("the saved state of recording %s cannot be read, and is rebuilt", self.row.id)
+        return 0, None
+
+    def _start(self, setup: Setup, state: PipelineState | None) -> None:
+        try:
+            self._pipeline = Pipeline(self._description, setup, state)
+        except Exception as error:
+            self._fail(error)
+
+    def _guarded(self, step: Callable[[Pipeline], list[Result]]) -> list[Result]:
+        try:
+            return [] if self._pipeline is None else step(self._pipeline)
+        except Exception as error:
+            self._fail(error)
+            return []
+
+    def _fail(self, error: Exception) -> None:
+        expected = isinstance(error, InputError)
+        self._pipeline, self.row.error = None, str(error) if expected else f"processing failed: {error!r}"
+        log.error(
+            "recording %s of %s gives no more results, and its scans are still stored: %s",
+            *(self.row.id, self.row.instrument, self.row.error),
+            exc_info=not expected,
+        )
+
+    def _publish(self, results: list[Result], late: bool) -> None:
+        """Times count back from the latest scan, so that a wall clock that has been set right is believed."""
+        row = self.row
+        assert row.end_ms is not None
+        for result in results:
+            before_s = 0.0 if result.at_s is None else row.duration_s - result.at_s
+            self._journal.add(row, result, row.end_ms - 1000 * before_s, late)
+
+    def _announce(self, state: Literal["open", "closed"], reason: str | None, late: bool) -> None:
+        row = self.row
+        recording = Recording(
+            state=state,
+            role=row.role,
+            series=row.series,
+            scans=row.scans,
+            duration_s=row.duration_s,
+            references=tuple(self._references),
+            reason=reason,
+            error=row.error,
+        )
+        self._publish([recording], late)

@@ -1,0 +1,177 @@
+"""The daemon's side of the wire protocol: who may send what, what is a repeat, and what is acknowledged."""
+
+import logging
+from typing import NamedTuple
+
+from ..records import InputError, wire
+from ..storage.log import Log, StoreError
+from ..storage.rows import StreamRow
+from .clock import Clock
+from .plans import Plans
+from .recorder import Recorder
+from .sources import Source, Sources
+
+log = logging.getLogger(__name__)
+
+MAX_INSTRUMENTS = 1000  # that have not ended their streams
+SETTLE_MS = 2000  # how long after acquiring a scan a driver may take to send it
+LOUD_REFUSALS = 20  # after these, a flood of bad messages gets a line in the log only every QUIET_S
+QUIET_S = 10.0
+
+
+class Arrival(NamedTuple):
+    peer: bytes
+    frames: list[bytes]
+
+
+class Reply(NamedTuple):
+    peer: bytes
+    header: wire.FromDaemon
+
+
+class Ingest:
+    """Works inside its caller's transaction. The replies may be sent only once that is committed."""
+
+    def __init__(
+        self, store: Log, sources: Sources, recorder: Recorder, plans: Plans, clock: Clock, idle_close_s: float
+    ) -> None:
+        self.refused = 0
+        self.last_refusal: str | None = None
+        self._log, self._sources, self._recorder, self._plans = store, sources, recorder, plans
+        self._clock, self._idle_close_s = clock, idle_close_s
+        self._logged_s = float("-inf")
+
+    def take(self, batch: list[Arrival]) -> list[Reply]:
+        """A connection gets one reply a stream for the whole batch, and besides that one for each invalid message."""
+        replies: dict[tuple[bytes, str, object], Reply] = {}
+        for number, (peer, frames) in enumerate(batch):
+            reply = self._answer(peer, frames)
+            code = reply.code if isinstance(reply, wire.Refusal) else None
+            key = peer, reply.stream, number if code == "invalid" else code
+            replies.pop(key, None)  # the latest of its sort keeps its own place in the order
+            replies[key] = Reply(peer, reply)
+        return list(replies.values())
+
+    def tick(self) -> None:
+        """Closes the recordings that no further message will close."""
+        now_s = self._clock.steady_s()
+        for source in self._sources:
+            if source.stream.recording is None:
+                continue
+            if source.left and not source.backlog:
+                self._recorder.settle(source, self._clock.wall_ms())
+            if now_s - source.heard_s > self._idle_close_s:
+                self._recorder.abandon(source)
+
+    def start_over(self, instrument: str | None = None) -> None:
+        self._recorder.forget(instrument)
+        self._sources.reload(instrument)
+
+    def _answer(self, peer: bytes, frames: list[bytes]) -> wire.FromDaemon:
+        stream, instrument = "", None
+        try:
+            header, frame = wire.decode_message(frames)
+            stream, source = header.stream[:64], self._sources.of_stream(header.stream)
+            if isinstance(header, wire.Hello):
+                instrument = header.instrument
+                with self._log.savepoint():
+                    return self._greet(peer, header)
+            if source is None or source.peer != peer:
+                return _refusal(stream, "hello", "this connection has not opened that stream")
+            instrument, source.heard_s = source.stream.instrument, self._clock.steady_s()
+            with self._log.savepoint():
+                return (
+                    self._beat(source, header)
+                    if isinstance(header, wire.Heartbeat)
+                    else self._accept(source, header, frame)
+                )
+        except InputError as error:  # raised only before anything in memory has changed
+            self._count(f"{instrument or 'an unknown driver'}: {error}")
+            return _refusal(stream, "invalid", str(error))
+        except StoreError:
+            raise
+        except Exception:
+            log.exception("a message from %s could not be handled", instrument or "an unknown driver")
+            if instrument is not None:
+                self.start_over(instrument)
+            return _refusal(stream, "unavailable", "the daemon failed on a message; see its log")
+
+    def _count(self, reason: str) -> None:
+        self.refused, self.last_refusal = self.refused + 1, reason
+        if self.refused <= LOUD_REFUSALS or self._clock.steady_s() - self._logged_s >= QUIET_S:
+            self._logged_s = self._clock.steady_s()
+            log.warning("refused a message (%d so far) from %s", self.refused, reason)
+
+    def _greet(self, peer: bytes, hello: wire.Hello) -> wire.FromDaemon:
+        now_s = self._clock.steady_s()
+        stream = self._log.stream(hello.stream)
+        if stream is not None:
+            if (stream.instrument, self._log.description(stream.id)) != (hello.instrument, hello.description):
+                raise InputError("this stream was opened with another instrument or description; use a new stream id")
+            if stream.ended:
+                return self._ack(stream)
+        source = self._sources.of_instrument(hello.instrument)
+        if source is None or source.stream.id != hello.stream:
+            if source is not None and source.holds_instrument(now_s):
+                return _refusal(hello.stream, "busy", f"another driver is streaming as {hello.instrument!r}")
+            if source is None and sum(s.holds_instrument(now_s) for s in self._sources) >= MAX_INSTRUMENTS:
+                return _refusal(hello.stream, "busy", f"the daemon already has {MAX_INSTRUMENTS} instruments")
+            if stream is None:
+                plan = hello.recording and self._plans.for_stream(hello.instrument, hello.recording, hello.description)
+                stream = StreamRow(hello.stream, hello.instrument, plan)
+                self._log.add_stream(stream, hello.description)
+            if source is not None:
+                self._recorder.close(source, "another stream took over the instrument")
+            source = Source(stream, hello.description, now_s)
+            self._sources.put(source)
+            log.info(
+                "%s connected: %s, %d channels",
+                hello.instrument,
+                hello.description.origin,
+                len(hello.description.channels),
+            )
+        source.peer, source.heard_s, source.left = peer, now_s, False
+        source.offsets_ms.append(self._clock.wall_ms() - hello.time_ms)
+        if hello.first_seq > source.stream.seq + 1:
+            source.stream.seq, source.stream.hole = hello.first_seq - 1, "the driver no longer has these scans"
+            self._log.save_stream(source.stream)
+        return self._ack(source.stream)
+
+    def _beat(self, source: Source, beat: wire.Heartbeat) -> wire.Ack:
+        source.offsets_ms.append(self._clock.wall_ms() - beat.time_ms)
+        source.backlog = beat.backlog
+        if not beat.backlog:
+            self._recorder.settle(source, source.on_our_clock(beat.time_ms) - SETTLE_MS)
+        if beat.leaving:
+            source.peer, source.left = None, True
+        return self._ack(source.stream)
+
+    def _accept(self, source: Source, header: wire.Sequenced, frame: bytes) -> wire.FromDaemon:
+        stream = source.stream
+        if header.seq <= stream.seq:
+            return self._ack(stream)
+        if stream.ended:
+            raise InputError("the stream has ended; use a new stream id")
+        if header.seq > stream.seq + 1:
+            return _refusal(stream.id, "hello", f"message {header.seq} came when {stream.seq + 1} was due")
+        if isinstance(header, wire.Block):
+            scans = wire.unpack_scans(header, frame, len(source.description.channels))
+            wire.check_times(scans, stream.last_s)
+            self._recorder.add(source, scans, source.on_our_clock(header.time_ms), header.late)
+            source.scanned_s = source.heard_s
+        elif isinstance(header, wire.Hole):
+            stream.hole = stream.hole or header.reason
+        else:
+            self._recorder.end(source)
+            log.info("%s ended after %d scans", stream.instrument, stream.scans)
+        stream.seq = header.seq
+        self._log.save_stream(stream)
+        return self._ack(stream)
+
+    def _ack(self, stream: StreamRow) -> wire.Ack:
+        recording = stream.recording or self._log.latest_of_stream(stream.id)
+        return wire.Ack(stream=stream.id, seq=stream.seq, scans=stream.scans, ended=stream.ended, recording=recording)
+
+
+def _refusal(stream: str, code: wire.RefusalCode, reason: str) -> wire.Refusal:
+    return wire.Refusal(stream=stream, code=code, reason=reason)

@@ -1,0 +1,169 @@
+"""The MQTT output. It follows the log with a cursor, so an outage delays results and loses none."""
+
+import asyncio
+import contextlib
+import logging
+import socket
+import ssl
+from collections import deque
+from collections.abc import Awaitable, Callable
+from typing import Any
+
+import aiomqtt
+import msgspec
+
+from ..storage.reader import PAGE, Reader
+from ..storage.rows import LoggedResult
+from .addresses import BrokerAddress
+from .clock import Clock
+from .news import News
+
+log = logging.getLogger(__name__)
+
+OUTPUT = "mqtt"
+KEEPALIVE_S = 10  # the broker sends the last will after one and a half of these without a word
+TIMEOUT_S = 10
+RETRY_S = (0.1, 5.0)  # the first wait before connecting again, and the longest
+LATE_S = 10.0  # a result that waited this long in the log is late even if the connection never broke
+TRACES_HELD = 2000  # past this the oldest points of the waveform are dropped
+
+
+class MqttOutput:
+    def __init__(self, address: BrokerAddress, station: str, reader: Reader, clock: Clock) -> None:
+        self.address = address
+        self.cursor = reader.cursor(OUTPUT)  # the last result that the broker has taken
+        self.attempted = asyncio.Event()  # set once the first connection has succeeded or failed
+        self.error: str | None = None
+        self._station, self._reader, self._clock = station, reader, clock
+        self._client: aiomqtt.Client | None = None
+        self._traces: deque[dict[str, Any]] = deque(maxlen=TRACES_HELD)
+        self._infos: dict[str, dict[str, Any]] = {}
+        self._unsent_infos: set[str] = set()
+        self._work, self._idle = asyncio.Event(), asyncio.Event()
+
+    @property
+    def connected(self) -> bool:
+        return self._client is not None
+
+    @property
+    def backlog(self) -> int:
+        return self._reader.last_result() - self.cursor
+
+    def hear(self, news: News) -> None:
+        for info in news.infos:
+            self._infos[info["instrument"]] = info
+            self._unsent_infos.add(info["instrument"])
+        if self.connected:
+            self._traces.extend(news.traces)
+        if news.results or news.traces or news.infos:
+            self._idle.clear()
+            self._work.set()
+
+    async def run(self) -> None:
+        """Keeps a connection up until it is cancelled."""
+        wait_s = RETRY_S[0]
+        while True:
+            try:
+                # A client of its own for each connection: one that is entered again resends what had failed.
+                async with self._new_client() as client:
+                    wait_s = RETRY_S[0]
+                    await self._serve(client)
+            except aiomqtt.MqttError as error:
+                if self.error is None:
+                    log.warning(
+                        "no connection to the broker at %s (%s); results wait in the store", self.address, error
+                    )
+                self.error = str(error)
+            self.attempted.set()
+            await asyncio.sleep(wait_s)
+            wait_s = min(2 * wait_s, RETRY_S[1])
+
+    async def sign_off(self, timeout_s: float) -> None:
+        """Delivers what is in the log, if the broker takes it in time, and says that the station is offline."""
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(timeout_s):
+                if self.connected:
+                    await self._idle.wait()
+        if self._client is not None:
+            with contextlib.suppress(aiomqtt.MqttError):
+                await self._client.publish(self._topic("status"), "offline", qos=1, retain=True, timeout=1)
+
+    def _new_client(self) -> aiomqtt.Client:
+        client = aiomqtt.Client(
+            self.address.host,
+            self.address.port,
+            username=self.address.username,
+            password=self.address.password,
+            tls_context=ssl.create_default_context() if self.address.tls else None,
+            # With the store's id, so that two stations given one name do not take turns to disconnect each other.
+            identifier=f"breathd-{self._station}-{self._reader.store_id()}",
+            will=aiomqtt.Will(self._topic("status"), "offline", qos=1, retain=True),
+            keepalive=KEEPALIVE_S,
+            timeout=TIMEOUT_S,
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        )
+        client.pending_calls_threshold = 4 * PAGE
+        return client
+
+    def _topic(self, *levels: str) -> str:
+        return "/".join(("breathd", self._station, *levels))
+
+    async def _serve(self, client: aiomqtt.Client) -> None:
+        held_up_to = self._reader.last_result()
+        await client.publish(self._topic("status"), "online", qos=1, retain=True)
+        if self.error is not None:
+            log.info("connected to the broker at %s", self.address)
+        self._client, self.error, self._unsent_infos = client, None, set(self._infos)
+        self._idle.clear()
+        self.attempted.set()
+        try:
+            await _first_failure(lambda: self._pump(client, held_up_to), lambda: _wait_for_disconnection(client))
+        finally:
+            self._client = None
+            self._traces.clear()
+            self._idle.set()
+
+    async def _pump(self, client: aiomqtt.Client, held_up_to: int) -> None:
+        while True:
+            self._work.clear()
+            while self._unsent_infos:
+                instrument = self._unsent_infos.pop()
+                payload = msgspec.json.encode(self._infos[instrument])
+                await client.publish(self._topic(instrument, "info"), payload, qos=1, retain=True)
+            page = self._reader.results(self.cursor)
+            traces = [self._traces.popleft() for _ in range(min(PAGE, len(self._traces)))]
+            if not page and not traces:
+                self._idle.set()
+                await self._work.wait()
+                continue
+            outcomes = await asyncio.gather(
+                *(client.publish(self._topic(r.instrument, r.kind), self._payload(r, held_up_to), qos=1) for r in page),
+                *(client.publish(self._topic(t["instrument"], "trace"), msgspec.json.encode(t)) for t in traces),
+                return_exceptions=True,
+            )
+            for row, outcome in zip(page, outcomes, strict=False):
+                if isinstance(outcome, BaseException):
+                    raise outcome
+                self.cursor = row.n
+
+    def _payload(self, row: LoggedResult, held_up_to: int) -> str:
+        if row.late or row.n <= held_up_to or self._clock.wall_ms() - row.stored_ms > 1000 * LATE_S:
+            return row.payload.removesuffix("}") + ',"late":true}'
+        return row.payload
+
+
+async def _wait_for_disconnection(client: aiomqtt.Client) -> None:
+    """aiomqtt tells of a lost connection only by raising from its stream of messages."""
+    async for _ in client.messages:
+        pass
+
+
+async def _first_failure(*jobs: Callable[[], Awaitable[None]]) -> None:
+    """Runs endless jobs until one raises, and raises that error itself rather than a group."""
+    tasks = [asyncio.ensure_future(job()) for job in jobs]
+    try:
+        await asyncio.gather(*tasks)
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)

@@ -1,0 +1,132 @@
+"""From what was asked of a recording to its row in the log, its series and its setup."""
+
+import msgspec
+
+from ..processing import Pipeline, Setup
+from ..records import Background, Calibration, Description, InputError, Standard
+from ..records.recordings import RecordingPlan, new_id
+from ..storage.log import Log
+from ..storage.rows import RecordingRow
+from .clock import Clock
+from .host import PlannedSetup
+from .settings import Settings
+
+SERIES_IDLE_MS = 12 * 3600 * 1000
+PRIVATE = ("subject", "note", "source")
+
+
+class _Stored(msgspec.Struct):
+    id: str
+
+
+class Plans:
+    """A plan is known by the id of the first recording that was made for it."""
+
+    def __init__(self, log: Log, settings: Settings, clock: Clock) -> None:
+        self._log, self._settings, self._clock = log, settings, clock
+
+    def create(self, instrument: str, plan: RecordingPlan, description: Description | None) -> RecordingRow:
+        """A recording that waits for its first scan. A plan that cannot work is refused now, while someone is there."""
+        if plan.background is not None:
+            plan = msgspec.structs.replace(plan, background=self._background(instrument, plan.background).id)
+        public = msgspec.structs.replace(plan, series=None, **dict.fromkeys(PRIVATE))
+        recording = new_id()
+        row = self._new_row(recording, instrument, public, self._series(instrument, plan.series), recording)
+        self._check(row, description)
+        self._log.add_private(row.id, {field: getattr(plan, field) for field in PRIVATE})
+        return row
+
+    def for_stream(self, instrument: str, plan: RecordingPlan, description: Description) -> str:
+        """The plan of a stream that is one recording. If it asks for nothing, what an operator started holds."""
+        started = self.in_force(instrument)
+        if started is None or plan != RecordingPlan(source=plan.source):
+            return self.create(instrument, plan, description).id
+        row = self.unused_recording(instrument, started)
+        self._check(row, description)
+        self._log.add_private(row.id, {"source": plan.source})
+        return started
+
+    def in_force(self, instrument: str) -> str | None:
+        """What an operator has started and not stopped."""
+        return self._log.latest_plan(instrument)
+
+    def give_up(self, plan: str) -> None:
+        """Nothing more is expected for the plan. Should a backlog bring scans for it after all, it opens again."""
+        row = self._log.latest_part(plan)
+        if row.state == "waiting":
+            row.state = "closed"
+            self._log.save_recording(row)
+
+    def unused_recording(self, instrument: str, plan: str | None) -> RecordingRow:
+        """An unnamed recording, or the plan's own, or one that continues that when it has had scans already."""
+        if plan is None:
+            return self._new_row(new_id(), instrument, RecordingPlan(), self._series(instrument, None), None)
+        last = self._log.latest_part(plan)
+        if last.stream is None:
+            return last
+        row = self._new_row(new_id(), instrument, _request(last), last.series, plan)
+        self._log.add_private(row.id, self._log.private(last.id))
+        return row
+
+    def setup(self, row: RecordingRow) -> tuple[PlannedSetup, str | None]:
+        """With the references as they stand now, and what the user should know if one is missing."""
+        request, warning = _request(row), None
+        background, calibrations, standards = [], [], []
+        if request.background is not None:
+            background = [text] if (text := self._log.latest_result(request.background, "background")) else []
+            if not background:
+                warning = f"background {request.background} had not closed, so the air between breaths was used"
+        if row.role == "breath":
+            calibrations = self._log.results_of_instrument(row.instrument, "calibration", last=1)
+        elif row.role == "standard":
+            standards = self._log.results_of_instrument(row.instrument, "standard", series=row.series)
+        setup = Setup(
+            analysis=self._settings.analysis_for(row.instrument).choosing(request.method, request.tracer),
+            role=row.role,
+            background=msgspec.json.decode(background[0], type=Background) if background else None,
+            calibration=msgspec.json.decode(calibrations[0], type=Calibration) if calibrations else None,
+            ppb=request.ppb,
+            standards=tuple(msgspec.json.decode(text, type=Standard) for text in standards),
+        )
+        references = [msgspec.json.decode(text, type=_Stored).id for text in (*background, *calibrations, *standards)]
+        return PlannedSetup(setup, references), warning
+
+    def _check(self, row: RecordingRow, description: Description | None) -> None:
+        planned, _ = self.setup(row)
+        if description is not None:
+            Pipeline(description, planned.setup)
+
+    def _new_row(
+        self, id_: str, instrument: str, request: RecordingPlan, series: str, plan: str | None
+    ) -> RecordingRow:
+        text = msgspec.json.encode(request).decode()
+        row = RecordingRow(id_, instrument, request.role, series, plan, text, round(self._clock.wall_ms()))
+        self._log.save_recording(row)
+        return row
+
+    def _background(self, instrument: str, wanted: str) -> RecordingRow:
+        row = self._log.latest_in_role(instrument, "background") if wanted == "latest" else self._log.recording(wanted)
+        if row is None:
+            which = f"of {instrument!r}" if wanted == "latest" else repr(wanted[:80])
+            raise InputError(f"there is no background recording {which}")
+        if row.role not in ("background", "blank"):
+            raise InputError(f"recording {row.id} has the role {row.role!r}, so it cannot be a background")
+        # One that has closed with no scans may still get them from a driver's backlog.
+        if row.state == "closed" and row.scans and self._log.latest_result(row.id, "background") is None:
+            raise InputError(f"background {row.id} has no result: {row.error}")
+        return row
+
+    def _series(self, instrument: str, name: str | None) -> str:
+        if name is not None:
+            series = self._log.series_named(name)
+        else:
+            last = self._log.latest_in_unnamed_series(instrument)
+            active_ms = max(last.created_ms, last.end_ms or 0) if last else 0
+            series = last.series if last and self._clock.wall_ms() - active_ms < SERIES_IDLE_MS else None
+        if series is None:
+            self._log.add_series(series := new_id("s"), name)
+        return series
+
+
+def _request(row: RecordingRow) -> RecordingPlan:
+    return msgspec.json.decode(row.request, type=RecordingPlan)

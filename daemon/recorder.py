@@ -1,0 +1,113 @@
+"""Puts each scan in the recording that it was acquired in, opening and closing recordings at their bounds."""
+
+import numpy as np
+
+from ..records import Gap, Scans
+from ..records.streams import Array
+from ..storage.log import Log
+from ..storage.rows import StreamRow
+from .clock import Clock
+from .host import Host
+from .journal import Journal
+from .plans import Plans
+from .sources import Source
+
+
+class Recorder:
+    def __init__(self, log: Log, journal: Journal, plans: Plans, clock: Clock) -> None:
+        self._log, self._journal, self._plans, self._clock = log, journal, plans, clock
+        self._hosts: dict[str, Host] = {}  # by instrument
+
+    def forget(self, instrument: str | None) -> None:
+        self._hosts = {name: host for name, host in self._hosts.items() if instrument not in (None, name)}
+
+    def add(self, source: Source, scans: Scans, time_ms: float, late: bool) -> None:
+        stream = source.stream
+        times_ms = time_ms + 1000 * (scans.t_s - scans.t_s[0])
+        while len(scans):
+            plan, rows = self._route(stream, times_ms)
+            host = self._host(source)
+            if host is not None and host.row.plan != plan:
+                self.close(source, _why_passed(host), late)
+                host = None
+            if host is None:
+                host = self._open(source, plan, float(scans.t_s[0]), float(times_ms[0]), late)
+            elif stream.hole is not None and stream.last_s is not None and stream.last_ms is not None:
+                gap = Gap(start_s=stream.last_s, end_s=float(scans.t_s[0]), reason=stream.hole)
+                host.add(gap, stream.last_ms, late)
+            host.add(scans[:rows], float(times_ms[0]), late)
+            stream.hole, stream.scans = None, stream.scans + rows
+            stream.last_s, stream.last_ms = float(scans.t_s[rows - 1]), float(times_ms[rows - 1])
+            scans, times_ms = scans[rows:], times_ms[rows:]
+
+    def close(self, source: Source, reason: str, late: bool = False) -> None:
+        """Closing is always safe: scans that come after all open a recording that continues this one."""
+        if (host := self._host(source)) is None:
+            return
+        stream = source.stream
+        if stream.hole is not None and stream.last_s is not None and stream.last_ms is not None:
+            # No scan of this recording shows where the hole ends.
+            host.add(Gap(start_s=stream.last_s, end_s=stream.last_s, reason=stream.hole), stream.last_ms, late)
+        host.close(reason, late)
+        del self._hosts[stream.instrument]
+        stream.recording = None
+        self._log.save_stream(stream)
+
+    def end(self, source: Source) -> None:
+        self.close(source, "the stream ended")
+        source.stream.ended = True
+        if source.stream.plan is not None:
+            self._plans.give_up(source.stream.plan)
+
+    def settle(self, source: Source, up_to_ms: float) -> None:
+        """The driver has nothing acquired before `up_to_ms` left to send, so a bound before then needs no scan."""
+        stream = source.stream
+        if stream.plan is None and stream.recording is not None:
+            ahead = self._log.bounds(stream.instrument, stream.bound + 1)
+            if ahead and ahead[0].at_ms <= up_to_ms and (host := self._host(source)):
+                self.close(source, _why_passed(host))
+
+    def abandon(self, source: Source) -> None:
+        """The driver has long been silent. Only a recording that an operator started and has not stopped waits on."""
+        stream = source.stream
+        row = self._log.recording(stream.recording) if stream.recording else None
+        if row is not None and (stream.plan or row.plan is None or row.plan != self._plans.in_force(stream.instrument)):
+            self.close(source, "the driver fell silent")
+
+    def _route(self, stream: StreamRow, times_ms: Array) -> tuple[str | None, int]:
+        """The plan that the first of these scans falls under, and how many do. A stream passes a bound once."""
+        if stream.plan is not None:
+            return stream.plan, len(times_ms)
+        plan = None
+        for bound in self._log.bounds(stream.instrument, stream.bound):
+            if bound.n > stream.bound and bound.at_ms > times_ms[0]:
+                return plan, int(np.searchsorted(times_ms, bound.at_ms))
+            plan, stream.bound = bound.plan, bound.n
+        return plan, len(times_ms)
+
+    def _open(self, source: Source, plan: str | None, origin_s: float, start_ms: float, late: bool) -> Host:
+        stream = source.stream
+        row = self._plans.unused_recording(stream.instrument, plan)
+        row.stream, row.origin_s, row.start_ms, row.end_ms = stream.id, origin_s, start_ms, start_ms
+        setup, row.error = self._plans.setup(row)
+        host = self._hosts[stream.instrument] = Host(self._log, self._journal, self._clock, row, source.description)
+        host.open(setup, late)
+        stream.recording = row.id
+        return host
+
+    def _host(self, source: Source) -> Host | None:
+        """The host of the stream's open recording, which is brought back from the log when it is first needed."""
+        stream = source.stream
+        if stream.recording is None:
+            return None
+        if stream.instrument not in self._hosts:
+            row = self._log.recording(stream.recording)
+            assert row is not None
+            host = Host(self._log, self._journal, self._clock, row, source.description)
+            host.recover()
+            self._hosts[stream.instrument] = host
+        return self._hosts[stream.instrument]
+
+
+def _why_passed(host: Host) -> str:
+    return "a named recording began" if host.row.plan is None else "it was stopped"

@@ -1,0 +1,160 @@
+"""The daemon from start to stop."""
+
+import asyncio
+import contextlib
+import logging
+import signal
+from collections.abc import AsyncIterator, Callable, Coroutine
+from typing import Any
+
+from amqtt.errors import BrokerError
+
+from ..storage.log import StoreError
+from ..storage.reader import Reader
+from .addresses import LOOPBACK, BrokerAddress, cannot_listen
+from .api import Api
+from .broker import EmbeddedBroker
+from .clock import Clock
+from .gateway import Gateway
+from .mqtt import OUTPUT, MqttOutput
+from .settings import Settings
+from .station import Station
+from .status import station_status
+from .supervisor import SupervisedDriver
+from .version import VERSION
+from .writer import Writer
+
+log = logging.getLogger(__name__)
+
+TICK_S = 0.5
+BROKER_WAIT_S = 1.0  # at the start, so that the first results are not called late; an absent broker holds up nothing
+DRAIN_S = 5.0  # at the stop; what the broker has not taken by then goes out after the next start
+
+
+class Daemon:
+    """Parts start in the order that scans need them, and stop in the reverse, so each finishes what it was given."""
+
+    def __init__(self, settings: Settings, close_recordings: bool = False) -> None:
+        self.stopping = asyncio.Event()
+        self.addresses: dict[str, str] = {}
+        self._settings, self._close_recordings = settings, close_recordings
+        self._clock = Clock()
+        self._started_s = self._clock.steady_s()
+        self._drivers: list[SupervisedDriver] = []
+        self._failure: BaseException | None = None
+
+    @contextlib.asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        settings = self._settings
+        async with contextlib.AsyncExitStack() as stack:
+            self._writer = stack.enter_context(contextlib.closing(Writer(settings, self._clock)))
+            reader = stack.enter_context(Reader.beside(settings.data))
+            gateway = stack.enter_context(contextlib.closing(Gateway(settings.zmq_port, self._writer)))
+            broker = None if settings.mqtt_url else await stack.enter_async_context(_embedded(settings.mqtt_port))
+            address = BrokerAddress(LOOPBACK, broker.port) if broker else BrokerAddress.parse(settings.mqtt_url or "")
+            self._mqtt = MqttOutput(address, settings.station, reader, self._clock)
+            api = Api(self._writer, reader, self.status)
+            self._writer.listeners += [self._mqtt.hear, api.hear]
+            http = await api.listen(settings.http_port)
+            stack.push_async_callback(api.close)
+            self.addresses = {"zmq": gateway.endpoint, "mqtt": str(address), "http": http}
+
+            await stack.enter_async_context(self.part(self._mqtt.run()))
+            stack.push_async_callback(self._sign_off, broker)
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self._mqtt.attempted.wait(), BROKER_WAIT_S)
+            await stack.enter_async_context(self.part(self._keep_house()))
+            await stack.enter_async_context(self.part(gateway.run()))
+            stack.push_async_callback(lambda: asyncio.gather(*(driver.stop() for driver in self._drivers)))
+            self._drivers += [
+                SupervisedDriver(name, instrument.driver, gateway.endpoint, settings.data / "spool")
+                for name, instrument in settings.instruments.items()
+                if instrument.driver
+            ]
+            log.info("station %s is ready: drivers %s, MQTT %s, HTTP %s", settings.station, *self.addresses.values())
+            yield
+        if self._failure is not None:
+            raise self._failure
+
+    async def status(self) -> dict[str, Any]:
+        now_s = self._clock.steady_s
+        return {
+            "kind": "status",
+            "station": self._settings.station,
+            "version": VERSION,
+            "uptime_s": now_s() - self._started_s,
+            "addresses": self.addresses,
+            "store": {"error": self._writer.fault},
+            "mqtt": {"connected": self._mqtt.connected, "backlog": self._mqtt.backlog, "error": self._mqtt.error},
+            "drivers": [driver.status() for driver in self._drivers],
+        } | await self._writer.run(lambda station: station_status(station, now_s()))
+
+    async def _keep_house(self) -> None:
+        while True:
+            await self._write(lambda station: station.ingest.tick())
+            await self._save_cursor()
+            await asyncio.sleep(TICK_S)
+
+    async def _sign_off(self, broker: EmbeddedBroker | None) -> None:
+        if self._close_recordings:
+            await self._write(_close_recordings)
+        await self._mqtt.sign_off(DRAIN_S)
+        await self._save_cursor()
+        if broker is not None:
+            await broker.flush(DRAIN_S / 2)
+
+    async def _save_cursor(self) -> None:
+        cursor = self._mqtt.cursor
+        await self._write(lambda station: station.log.save_cursor(OUTPUT, cursor))
+
+    async def _write(self, job: Callable[[Station], None]) -> None:
+        with contextlib.suppress(StoreError):  # the writer has reported it, and the job comes round again
+            await self._writer.run(job)
+
+    @contextlib.asynccontextmanager
+    async def part(self, endless: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
+        """A part that dies stops the daemon, since one that only looks alive would be worse."""
+
+        def died(task: asyncio.Task[None]) -> None:
+            if not task.cancelled():
+                self._failure = self._failure or task.exception()
+                self.stopping.set()
+
+        task = asyncio.create_task(endless)
+        task.add_done_callback(died)
+        try:
+            yield
+        finally:
+            while not task.done():
+                task.cancel()  # again if need be: `wait_for` in a library can swallow a cancellation
+                await asyncio.wait([task], timeout=DRAIN_S)
+
+
+def _close_recordings(station: Station) -> None:
+    for source in station.sources:
+        station.recorder.close(source, "the daemon stopped")
+
+
+@contextlib.asynccontextmanager
+async def _embedded(port: int) -> AsyncIterator[EmbeddedBroker]:
+    broker = EmbeddedBroker(LOOPBACK, port)
+    try:
+        await broker.start()
+    except BrokerError as error:
+        raise cannot_listen("MQTT", port, getattr(error.__cause__, "errno", None)) from None
+    try:
+        yield broker
+    finally:
+        await broker.shutdown()
+
+
+async def serve(
+    daemon: Daemon, seconds: float | None = None, beside: Callable[[], Coroutine[Any, Any, None]] | None = None
+) -> None:
+    """Runs until SIGTERM or SIGINT, or for that many seconds. `beside` is endless work to run for as long."""
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, daemon.stopping.set)
+    async with daemon.running(), daemon.part(beside()) if beside else contextlib.nullcontext():
+        with contextlib.suppress(TimeoutError):
+            await asyncio.wait_for(daemon.stopping.wait(), seconds)
+        log.info("stopping")

@@ -1,0 +1,134 @@
+"""The daemon's settings: from TOML, then `BREATHD_*` variables, then flags."""
+
+import codecs
+import difflib
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import msgspec
+import platformdirs
+
+from ..processing import Analysis
+from ..records import InputError, wire
+from ..records.recordings import check_name
+from .addresses import BrokerAddress
+
+Port = Annotated[int, msgspec.Meta(ge=0, le=65535)]  # 0 takes any free one
+
+
+class InstrumentSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    driver: tuple[str, ...] = ()  # the words after `breathd drive`, for a driver that the daemon keeps running
+    analysis: Analysis | None = None  # in a file, only what differs from the station's
+
+
+class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    station: str = "local"
+    data: Path = msgspec.field(default_factory=lambda: platformdirs.user_data_path("breathd", appauthor=False))
+    zmq_port: Port = wire.DEFAULT_PORT
+    mqtt_port: Port = 1883
+    http_port: Port = 8570
+    mqtt_url: str | None = None
+    # Longer than a restart or a pulled cable, and short enough that the day's scores are final the same day.
+    idle_close_s: Annotated[float, msgspec.Meta(gt=0)] = 3600.0
+    analysis: Analysis = Analysis()
+    instruments: dict[str, InstrumentSettings] = {}
+
+    def __post_init__(self) -> None:
+        check_name("a station", self.station)
+        for instrument in self.instruments:
+            check_name("an instrument", instrument)
+        if self.mqtt_url is not None:
+            BrokerAddress.parse(self.mqtt_url)
+
+    def analysis_for(self, instrument: str) -> Analysis:
+        own = self.instruments.get(instrument)
+        return own.analysis if own and own.analysis else self.analysis
+
+
+FROM_ENVIRONMENT = ("station", "data", "zmq_port", "mqtt_port", "http_port", "mqtt_url", "idle_close_s")
+
+
+def load_settings(config: Path | None = None, defaults: Mapping[str, Any] | None = None, **flags: Any) -> Settings:
+    """`defaults` come below the file. A flag that is None was not given."""
+    if config is None and os.environ.get("BREATHD_CONFIG"):
+        config = Path(os.environ["BREATHD_CONFIG"])
+    table = dict(defaults or {})
+    if config is not None:
+        table |= _checked(_read(config), str(config))
+    for key in FROM_ENVIRONMENT:
+        if value := os.environ.get(variable := f"BREATHD_{key.upper()}"):
+            table |= _checked({key: value}, variable)
+    for key, value in flags.items():
+        if value is not None:
+            table |= _checked({key: value}, "--" + key.replace("_", "-"))
+    return _convert(table)
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        data = path.read_bytes()
+        utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))  # as Notepad and PowerShell save it
+        table = tomllib.loads(data.decode("utf-16" if utf16 else "utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    except UnicodeDecodeError as error:
+        line = error.object[: error.start].count(b"\n") + 1
+        raise InputError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: {error}") from None
+    if isinstance(table.get("data"), str):
+        table["data"] = path.parent / Path(table["data"]).expanduser()
+    instruments, shared = table.get("instruments"), table.get("analysis", {})
+    for own in instruments.values() if isinstance(instruments, dict) else ():
+        if isinstance(own, dict) and "analysis" in own:
+            own["analysis"] = _merged(shared, own["analysis"])
+    return table
+
+
+def _merged(below: Any, above: Any) -> Any:
+    if not (isinstance(below, dict) and isinstance(above, dict)):
+        return above
+    return below | {key: _merged(below.get(key), value) for key, value in above.items()}
+
+
+def _convert(table: Mapping[str, Any]) -> Settings:
+    return msgspec.convert(table, Settings, strict=False, dec_hook=lambda _, text: Path(text).expanduser())
+
+
+def _checked(table: dict[str, Any], origin: str) -> dict[str, Any]:
+    """Each source is checked by itself, so that the message can name it."""
+    try:
+        _convert(table)
+    except msgspec.ValidationError as error:
+        raise InputError(f"{origin}: {_in_plain_words(str(error))}") from None
+    return table
+
+
+def _in_plain_words(message: str) -> str:
+    cause, _, place = message.partition(" - at `$")
+    place = place.rstrip("`").lstrip(".").replace("[...]", ".*")
+    if unknown := re.fullmatch(r"Object contains unknown field `(.*)`", cause, re.DOTALL):
+        key = f"{place}.{unknown[1]}" if place else unknown[1]
+        near = difflib.get_close_matches(unknown[1], sorted(_keys(msgspec.inspect.type_info(Settings))), 1, 0.75)
+        hint = (
+            ""
+            if not near
+            else "; it belongs in another table"
+            if near[0] == unknown[1]
+            else f"; did you mean {near[0]!r}?"
+        )
+        return f"unknown key {key!r}{hint}"
+    cause = cause.replace("`", "")
+    return f"{place}: {cause[0].lower()}{cause[1:]}" if place else cause
+
+
+def _keys(info: Any) -> set[str]:
+    """Every key that the settings have, at any depth."""
+    if isinstance(info, msgspec.inspect.StructType):
+        return {key for field in info.fields for key in (field.name, *_keys(field.type))}
+    inner = [getattr(info, name, None) for name in ("item_type", "value_type")] + list(getattr(info, "types", ()))
+    return {key for each in inner if each is not None for key in _keys(each)}

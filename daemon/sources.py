@@ -1,0 +1,101 @@
+"""Each instrument's current stream, and what is known of its driver."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from ..records import Description
+from ..storage.reader import Reader
+from ..storage.rows import StreamRow
+from .clock import Clock
+
+SILENT_S = 3.0  # three heartbeats missed
+TAKEOVER_S = 5.0  # how long a driver must have been silent before another may have its instrument
+
+# A driver's clock is taken at its word unless it differs from ours by more than any delay on the way could explain.
+CLOCK_TOLERANCE_MS = 2000
+# More heartbeats than a stalled connection can hold before its driver gives it up, so that one of them is fresh.
+CLOCK_SAMPLES = 16
+
+State = Literal["connected", "silent", "ended"]
+
+
+@dataclass(slots=True)
+class Source:
+    stream: StreamRow
+    description: Description
+    heard_s: float
+    peer: bytes | None = None  # the connection that may send this stream
+    left: bool = False  # the driver said that it was stopping
+    backlog: int = 0
+    scanned_s: float | None = None  # when its last scan arrived
+    offsets_ms: deque[float] = field(default_factory=lambda: deque(maxlen=CLOCK_SAMPLES))
+
+    def state(self, now_s: float) -> State:
+        if self.stream.ended:
+            return "ended"
+        return "connected" if self.peer is not None and now_s - self.heard_s < SILENT_S else "silent"
+
+    def holds_instrument(self, now_s: float) -> bool:
+        return not self.stream.ended and not self.left and now_s - self.heard_s < TAKEOVER_S
+
+    def on_our_clock(self, time_ms: float) -> float:
+        offset_ms = min(self.offsets_ms, default=0.0)  # delay only ever adds to it
+        return time_ms + offset_ms if abs(offset_ms) > CLOCK_TOLERANCE_MS else time_ms
+
+
+class Sources:
+    def __init__(self, reader: Reader, clock: Clock) -> None:
+        self._reader, self._clock = reader, clock
+        self._by_instrument: dict[str, Source] = {}
+        self._by_stream: dict[str, Source] = {}
+        self._told: dict[str, tuple[str, State, str | None]] = {}
+        self.reload()
+
+    def reload(self, instrument: str | None = None) -> None:
+        """Takes one instrument, or all, from the log again. Their drivers have to say hello again."""
+        for source in list(self):
+            if instrument in (None, source.stream.instrument):
+                del self._by_instrument[source.stream.instrument], self._by_stream[source.stream.id]
+        for stream in self._reader.current_streams():
+            if instrument in (None, stream.instrument):
+                # As if just heard, so that a driver that is reconnecting keeps its instrument.
+                self.put(Source(stream, self._reader.description(stream.id), self._clock.steady_s()))
+
+    def put(self, source: Source) -> None:
+        if before := self._by_instrument.get(source.stream.instrument):
+            del self._by_stream[before.stream.id]
+        self._by_instrument[source.stream.instrument] = self._by_stream[source.stream.id] = source
+
+    def of_instrument(self, instrument: str) -> Source | None:
+        return self._by_instrument.get(instrument)
+
+    def of_stream(self, stream: str) -> Source | None:
+        return self._by_stream.get(stream)
+
+    def __iter__(self) -> Iterator[Source]:
+        return iter(self._by_instrument.values())
+
+    def changed_infos(self) -> list[dict[str, Any]]:
+        """The `info` payloads that differ from the last ones given."""
+        now_s, infos = self._clock.steady_s(), []
+        for instrument, source in self._by_instrument.items():
+            summary = source.stream.id, source.state(now_s), source.stream.recording
+            if self._told.get(instrument) != summary:
+                self._told[instrument] = summary
+                description = source.description
+                infos.append(
+                    {
+                        "kind": "info",
+                        "instrument": instrument,
+                        "state": source.state(now_s),
+                        "recording": source.stream.recording,
+                        "stream_kind": description.kind,
+                        "simulated": description.origin == "simulated",
+                        "replayed": description.origin == "replayed",
+                        "channels": description.labels,
+                        "units": [channel.unit for channel in description.channels],
+                    }
+                )
+        return infos

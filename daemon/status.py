@@ -1,0 +1,53 @@
+"""What `/api/v1/status` says of the instruments. This runs on the writer's thread."""
+
+from typing import Any
+
+import msgspec
+
+from .sources import Source
+from .station import Station
+
+_BREATH_FIELDS = ("index", "end_s", "time_ms", "rate_per_min", "quality", "reason", "tracer")
+
+
+def station_status(station: Station, now_s: float) -> dict[str, Any]:
+    """It holds no subject, note or file name, so it is safe to log or to show on a wall."""
+    sources = sorted(station.sources, key=lambda source: source.stream.instrument)
+    return {
+        "refused": {"count": station.ingest.refused, "last": station.ingest.last_refusal},
+        "instruments": [_instrument(station, source, now_s) for source in sources],
+    }
+
+
+def _instrument(station: Station, source: Source, now_s: float) -> dict[str, Any]:
+    log, stream = station.log, source.stream
+    recording = stream.recording or log.latest_of_stream(stream.id)
+    row = log.recording(recording) if recording else None
+    status: dict[str, Any] = {
+        "instrument": stream.instrument,
+        "state": source.state(now_s),
+        "stream_kind": source.description.kind,
+        "origin": source.description.origin,
+        "channels": len(source.description.channels),
+        "scans": stream.scans,
+        "scan_age_s": None if source.scanned_s is None else now_s - source.scanned_s,
+        "driver_backlog": source.backlog,
+        "recording": None,
+    }
+    if row is not None:
+        breath, enough = (log.latest_result(row.id, kind) for kind in ("breath", "enough_sampled"))
+        last = msgspec.json.decode(breath) if breath else None
+        status["recording"] = {
+            "id": row.id,
+            "state": row.state,
+            "role": row.role,
+            "named": row.plan is not None,
+            "duration_s": row.duration_s,
+            "scans": row.scans,
+            "breaths": log.next_number(row.id, "breath"),
+            "gaps": log.next_number(row.id, "gap"),
+            "last_breath": last and {field: last.get(field) for field in _BREATH_FIELDS},
+            "waiting_for": msgspec.json.decode(enough)["waiting_for"] if enough else None,
+            "error": row.error,
+        }
+    return status
