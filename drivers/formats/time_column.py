@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...records.streams import MAX_LABEL_LENGTH, Array
-from .cells import is_number, tidy, to_number
+from .cells import is_failed, is_missing, is_number, tidy, to_number
 from .clock import DAY_S, Clock, Unwrapper, is_clock
 from .header import KeyColumn
 from .headings import words
@@ -70,16 +70,17 @@ class TimeColumn:
     def __init__(self, table: Table, samples: Sequence[Sequence[str]], options: ReadOptions) -> None:
         """`samples` holds each column's first cells."""
         self._table = table
-        self.index = _choose(table, [cells[0] for cells in samples], options)
+        first_cells = [next((c for c in cells if not (is_missing(c) or is_failed(c))), "") for cells in samples]
+        self.index = _choose(table, first_cells, options)
         self.clock: Clock | None = None
         self._unit_s = 1.0
-        first = samples[self.index][0]
+        first = first_cells[self.index]
         stated = _stated_unit(table, self.index)
         if is_clock(first):
             self.clock = Clock(first, hours_first=options.time_unit == "h" or stated in ("hhmm", "hmm"))
             if self.clock.assumes_minutes and not (options.time_unit or stated in ("mmss", "mss")):
                 self._warn(f"{excerpt(first)} was read as minutes and seconds; if it is hours, give --time-unit h")
-        elif is_number(first):  # anything else is refused, with its line, when the rows are read
+        elif is_number(first) or not first:  # anything else is refused, with its line, when the rows are read
             self._unit_s = self._unit_in_seconds(stated, samples[self.index], options)
 
     def converter(self) -> Callable[[Array], Array]:

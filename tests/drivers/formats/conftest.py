@@ -4,7 +4,7 @@ import pytest
 
 from breathd.drivers.formats import text
 
-from support.traces import read_content
+from support.reading import read_content
 
 
 @pytest.fixture(params=[text.CHUNK_LENGTH, 7], ids=["whole", "in-pieces"])

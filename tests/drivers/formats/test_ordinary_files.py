@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 
 from breathd.records import InputError
 
-from support.traces import read_path
+from support.reading import read_path
 
 CLEAN = "time_s,59,Acetone\n0,1234.5,-2\n0.5,0.25,3000\n1,7,4\n"
 ROWS = CLEAN.partition("\n")[2]

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from support.needs import real_data
-from support.traces import read_path
+from support.reading import read_path
 
 CAPNOBASE = ("0009", "0018", "0029", "0103", "0123", "0148")
 

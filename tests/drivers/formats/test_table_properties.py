@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 from breathd.drivers.formats.numeric import NumericReader
 from breathd.records import InputError
 
-from support.traces import read_content
+from support.reading import read_content
 
 VALUES = st.floats(allow_nan=False, allow_infinity=False) | st.just(math.nan) | st.integers(0, 10**7).map(float)
 PIECES = st.sampled_from(

@@ -118,3 +118,8 @@ def test_a_spreadsheets_dates_are_days_but_seconds_since_midnight_are_not(read):
 def test_a_bad_time_is_refused_with_its_line(read, cells, message):
     with pytest.raises(InputError, match=rf"line 4, column 1 \('time_s'\): {message}"):
         read(column("time_s", *cells))
+
+
+@pytest.mark.parametrize("empty_rows", [1, 150])
+def test_the_unit_holds_after_leading_rows_that_have_only_a_name(read, empty_rows):
+    assert read('"","Time (min)","59"\n' + '"a",NA,NA\n' * empty_rows + '"b",1,5\n').t_s == [60]

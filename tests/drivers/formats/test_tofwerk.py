@@ -9,7 +9,7 @@ from breathd.drivers.formats import tofwerk
 from breathd.records import InputError
 
 from support.needs import real_data
-from support.traces import read_content, read_path
+from support.reading import read_content, read_path
 
 AXIS = [58.4, 58.5, 59.04, 59.12, 59.5, 69.07]
 POWERS = 2.0 ** np.arange(6)  # so that a sum shows which samples are in it

@@ -13,7 +13,7 @@ from breathd.records import InputError
 from breathd.records.streams import MAX_CHANNELS
 
 from support.needs import real_data
-from support.traces import read_content
+from support.reading import read_content
 
 GOOD = "time_s,59,60\n0,1.5,2\n1,3,4\n"
 PACKED = gzip.compress((GOOD + "".join(f"{n},5,6\n" for n in range(2, 3000))).encode())
