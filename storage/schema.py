@@ -1,7 +1,6 @@
 """The store's tables, and the migrations that bring an older store up to them."""
 
 import sqlite3
-from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
@@ -114,7 +113,7 @@ def connect_to_read(path: Path, immutable: bool = False) -> sqlite3.Connection:
     return sqlite3.connect(uri, uri=True, isolation_level=None)
 
 
-def stored_format(path: Path, migrations: Sequence[str] = MIGRATIONS) -> int:
+def stored_format(path: Path) -> int:
     """The format of the store at `path`, or 0 when there is none. One that cannot be used is refused untouched."""
     if not path.exists():
         return 0
@@ -129,18 +128,18 @@ def stored_format(path: Path, migrations: Sequence[str] = MIGRATIONS) -> int:
         raise InputError(f"{path}: the store cannot be read: {error}") from None
     if tables and application != APPLICATION_ID:
         raise InputError(f"{path}: this database is not a breathd store")
-    if version > len(migrations):
+    if version > len(MIGRATIONS):
         raise InputError(
             f"{path}: this store has format {version}, from a newer release of breathd, and this release reads up to "
-            f"format {len(migrations)}; upgrade breathd"
+            f"format {len(MIGRATIONS)}; upgrade breathd"
         )
     return version
 
 
-def migrate(db: sqlite3.Connection, migrations: Sequence[str] = MIGRATIONS) -> None:
+def migrate(db: sqlite3.Connection) -> None:
     """Each step commits with its version, so a failed or interrupted one leaves the format before it whole."""
     (version,) = db.execute("PRAGMA user_version").fetchone()
-    for number, script in enumerate(migrations[version:], start=version + 1):
+    for number, script in enumerate(MIGRATIONS[version:], start=version + 1):
         try:
             db.executescript(
                 f"BEGIN IMMEDIATE; {script}; "

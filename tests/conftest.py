@@ -1,7 +1,37 @@
+import os
+
+# Before NumPy loads: test processes run side by side, and a pool of threads in each would only fight for the cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
 from hypothesis import HealthCheck, settings
+
+pytest.register_assert_rewrite("support")
+
+from support.desk import Desk  # noqa: E402
+from support.processes import Daemon, Lab  # noqa: E402
 
 # Seeded and untimed, so that a property test gives the same answer on every machine.
 settings.register_profile(
     "breathd", derandomize=True, deadline=None, database=None, max_examples=50, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("breathd")
+
+
+@pytest.fixture
+def lab(tmp_path):
+    lab = Lab(tmp_path)
+    yield lab
+    lab.close()
+
+
+@pytest.fixture
+def daemon(lab):
+    return Daemon(lab).start()
+
+
+@pytest.fixture
+def desk(tmp_path):
+    desk = Desk(tmp_path / "desk")
+    yield desk
+    desk.station.close()

@@ -1,0 +1,63 @@
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from breathd.records import InputError
+from breathd.storage import Store, schema
+from breathd.storage.log import Log, StoreError
+
+from support.desk import Peer
+from support.traces import breathing
+
+
+def test_a_store_is_migrated_whole_when_it_is_first_read(desk, monkeypatch):
+    peer = Peer(desk)
+    peer.hello()
+    peer.send(breathing(30))
+    before = desk.scans(), desk.results()
+    desk.station.close()
+    monkeypatch.setattr(schema, "MIGRATIONS", (*schema.MIGRATIONS, "ALTER TABLE results ADD COLUMN extra"))
+    assert (desk.scans(), desk.results()) == before
+    assert schema.stored_format(desk.folder / schema.FILE_NAME) == len(schema.MIGRATIONS)
+
+
+def test_a_migration_that_fails_leaves_the_format_before_it(tmp_path, monkeypatch):
+    released = schema.MIGRATIONS
+    monkeypatch.setattr(schema, "MIGRATIONS", (*released, "DROP TABLE cursors; SELECT nonsense"))
+    with pytest.raises(InputError, match="nonsense"):
+        Log(tmp_path)
+    monkeypatch.undo()
+    with Log(tmp_path) as log:
+        assert log.cursor("mqtt") == 0
+    assert schema.stored_format(tmp_path / schema.FILE_NAME) == len(released)
+
+
+def test_another_program_s_file_is_left_alone(tmp_path):
+    path = tmp_path / schema.FILE_NAME
+    with closing(sqlite3.connect(path)) as db:
+        db.execute("CREATE TABLE theirs (x)")
+    for contents, cause in [(path.read_bytes(), "not a breathd store"), (b"rubbish" * 999, "not a database")]:
+        path.write_bytes(contents)
+        with pytest.raises(InputError, match=cause):
+            Log(tmp_path)
+        assert [each.read_bytes() for each in tmp_path.iterdir()] == [contents]
+
+
+def test_a_failed_transaction_keeps_nothing(tmp_path):
+    with Log(tmp_path) as log:
+        with pytest.raises(StoreError), log.transaction():
+            log.save_cursor("mqtt", 5)
+            log.add_bound("cms", 0, "no such recording")
+        assert log.cursor("mqtt") == 0
+
+
+def test_a_reader_sees_the_store_as_it_was_when_it_was_opened(desk):
+    peer, scans = Peer(desk), breathing(60)
+    peer.hello()
+    peer.send(scans[:150])
+    breaths = desk.results("breath")
+    with Store(desk.folder) as store:
+        peer.send(scans[150:])
+        assert len(list(store.scans())) == 150
+        assert list(store.results("breath")) == breaths
