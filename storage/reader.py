@@ -85,7 +85,7 @@ class Reader:
         return self._value("SELECT id FROM recordings WHERE stream = ? ORDER BY origin_s DESC LIMIT 1", stream)
 
     def latest_in_role(self, instrument: str, role: str) -> RecordingRow | None:
-        where = "WHERE instrument = ? AND role = ? AND (scans OR state != 'closed') ORDER BY n DESC LIMIT 1"
+        where = "WHERE instrument = ? AND role = ? ORDER BY n DESC LIMIT 1"
         return next(iter(self._recordings(where, instrument, role)), None)
 
     def latest_in_unnamed_series(self, instrument: str) -> RecordingRow | None:
