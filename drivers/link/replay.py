@@ -11,7 +11,7 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from ...records import Description, Scans, wire
+from ...records import Scans, wire
 from ...records.recordings import RecordingPlan, check_name
 from ..formats import TraceFile
 from .sender import Parcel, Sender, now_ms
@@ -19,6 +19,7 @@ from .sender import Parcel, Sender, now_ms
 log = logging.getLogger(__name__)
 
 BLOCK_BYTES = 2**16  # small enough that a live instrument never waits long behind one
+OVERDUE_WAIT_S = 0.02  # a scan is overdue while the window is full or the daemon is away, or if it has just fallen due
 
 
 class Bookmark(msgspec.Struct):
@@ -61,7 +62,9 @@ class Replay:
             while True:
                 sender.step(backlog.wait_s())
                 if sender.ack is not None:
-                    saved = saved or _save(path, bookmark)
+                    if not saved:  # once the daemon has answered, and before any scan is sent
+                        _save(path, bookmark)
+                        saved = True
                     on_progress(sender.ack.scans / self._scans)
                     if sender.ack.ended:
                         return sender.ack
@@ -74,13 +77,12 @@ def _load(path: Path) -> Bookmark | None:
         return None
 
 
-def _save(path: Path, bookmark: Bookmark) -> bool:
+def _save(path: Path, bookmark: Bookmark) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
         path.write_bytes(msgspec.json.encode(bookmark))
     except OSError as error:
         log.warning("%s: %s; this replay cannot be resumed if it is stopped", path, error.strerror)
-    return True
 
 
 class _FileBacklog:
@@ -91,7 +93,6 @@ class _FileBacklog:
     ) -> None:
         self._trace, self._instrument, self._plan = trace, instrument, plan
         self._speed, self._origin_s, self._bookmark = speed, origin_s, bookmark
-        self._description: Description = trace.description
         self._held: dict[int, Parcel] = {}
         self._counts: dict[int, int] = {}  # scans up to and including each message, from the last acknowledged on
         self._blocks: Iterator[Scans] = iter(())
@@ -104,7 +105,7 @@ class _FileBacklog:
         return wire.Hello(
             stream=self._bookmark.stream,
             instrument=self._instrument,
-            description=self._description,
+            description=self._trace.description,
             time_ms=now_ms(),
             recording=self._plan,
         )
@@ -135,9 +136,11 @@ class _FileBacklog:
         return max(0, self._seq - seq)
 
     def wait_s(self) -> float:
-        """How long until the next scan is due. One that is overdue waits for the daemon, not for the clock."""
-        wait_s = 0.0 if self._rest is None else float(self._due_in_s(self._rest.t_s[:1])[0])
-        return max(wait_s, 0.001) if wait_s > 0 else wire.HEARTBEAT_S if self._held or not self._counts else 0.02
+        """How long the sender may sleep. An answer from the daemon wakes it sooner."""
+        if self._rest is None:
+            return wire.HEARTBEAT_S
+        due_in_s = float(self._due_in_s(self._rest.t_s[:1])[0])
+        return max(due_in_s, 0.001) if due_in_s > 0 else OVERDUE_WAIT_S
 
     def _due_in_s(self, t_s: np.ndarray) -> np.ndarray:
         assert self._paced_from is not None
