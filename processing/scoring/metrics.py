@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -17,7 +18,7 @@ LARGEST_RATIO = 1e6  # stands for a ratio to zero, since results hold no infinit
 ROUNDING = 1e-12  # relative; a difference below it comes from summing, not from the data
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Comparison:
     """Breath against background, with an entry for each feature."""
 
@@ -31,7 +32,7 @@ class Comparison:
     auc: Array
     noise: Array  # for Rosenthal's criterion; NaN where it is unknown
 
-    @property
+    @cached_property
     def fold_change(self) -> Array:
         fold = ratio(self.breath_mean, np.maximum(self.background_mean, 0))
         return np.where((self.background_mean <= 0) & (self.breath_mean <= 0), 1.0, fold)
@@ -133,9 +134,10 @@ def area_under_curve(lead: Array, comparisons: Array) -> Array:
 
 
 def ratio(top: Array, bottom: Array) -> Array:
-    """`top / bottom` within the largest ratio, and 0 where `top` is."""
+    """`top / |bottom|` within the largest ratio, and 0 where `top` is."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        return np.where(top == 0, 0.0, np.clip(top / np.abs(bottom), -LARGEST_RATIO, LARGEST_RATIO))
+        size = np.minimum(np.abs(top / bottom), LARGEST_RATIO)
+    return np.where(top == 0, 0.0, np.copysign(size, top))
 
 
 def judge(comparison: Comparison, settings: ScoringSettings) -> Verdicts:

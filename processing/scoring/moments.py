@@ -19,38 +19,42 @@ def measured(values: Array) -> Array:
 
 
 class Moments(msgspec.Struct):
-    """The count, sum and sum of squared deviations of each column, leaving out NaN."""
+    """The count, sum, mean and sum of squared deviations of each column, leaving out NaN."""
 
     count: Array
     total: Array
+    mean: Array  # 0 for a column with no value
     squares: Array
 
     @classmethod
     def empty(cls, columns: int) -> Self:
-        return cls(np.zeros(columns), np.zeros(columns), np.zeros(columns))
+        return cls(*np.zeros((4, columns)))
 
     @classmethod
     def of(cls, rows: Array) -> Self:
         present = ~np.isnan(rows)
         count = present.sum(axis=0, dtype=np.float64)
         total = np.where(present, rows, 0.0).sum(axis=0)
-        deviations = np.where(present, rows - total / np.maximum(count, 1), 0.0)
-        return cls(count, total, (deviations**2).sum(axis=0))
+        mean = total / np.maximum(count, 1)
+        return cls(count, total, mean, (np.where(present, rows - mean, 0.0) ** 2).sum(axis=0))
 
     def add(self, row: Array) -> None:
         present = ~np.isnan(row)
-        self.merge(Moments(present.astype(np.float64), np.where(present, row, 0.0), np.zeros(len(row))))
+        values = np.where(present, row, 0.0)
+        self._pool(present, values, values)
 
     def merge(self, other: "Moments") -> None:
-        # Pooling deviations, not raw squares, keeps the small spread of a large signal.
-        count = self.count + other.count
-        between = (other.mean - self.mean) ** 2 * self.count * other.count / np.maximum(count, 1)
-        self.count, self.total, self.squares = count, self.total + other.total, self.squares + other.squares + between
+        self._pool(other.count, other.total, other.mean)
+        self.squares += other.squares
 
-    @property
-    def mean(self) -> Array:
-        """0 for a column with no value."""
-        return self.total / np.maximum(self.count, 1)
+    def _pool(self, count: Array | Mask, total: Array, mean: Array) -> None:
+        # Pooling deviations, not raw squares, keeps the small spread of a large signal.
+        between = (mean - self.mean) ** 2 * self.count * count
+        self.count += count
+        self.total += total
+        divisor = np.maximum(self.count, 1.0)
+        self.squares += between / divisor
+        self.mean = self.total / divisor
 
     @property
     def mean_or_nan(self) -> Array:
