@@ -36,7 +36,8 @@ def load(name):
 def test_the_live_forms_agree_with_the_whole_record_forms(name):
     description, scans = load(name)
     total, acetone = scans.values.sum(axis=1), scans.values[:, acetone_columns(description)].sum(axis=1)
-    row_of = {values.tobytes(): row for row, values in enumerate(scans.values)}
+    # The first row with those values, since the last scans of the PTR-TOF file repeat its first.
+    row_of = {scans.values[row].tobytes(): row for row in reversed(range(len(scans)))}
     agreement = {}
     for method in CONTINUOUS:
         sampler = BreathSampler(description, method=method)
