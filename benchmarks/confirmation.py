@@ -53,6 +53,8 @@ def soon():
         pairs = [(fold * varying(rng, shape, breath_cv), varying(rng, shape, air_cv)) for _ in range(10)]
         taken = np.concatenate([confirmed_at(*pair) for pair in pairs])
         print(f"fold {fold}, breath varying by {breath_cv:.0%} and air by {air_cv:.0%}: {_summary(taken)}")
+    named = [confirmed_at(5 * varying(rng, shape, 0.2), air=varying(rng, (200, CHANNELS), 0.2)) for _ in range(10)]
+    print(f"fold 5, both varying by 20%, against a recording of 200 scans: {_summary(np.concatenate(named))}")
 
 
 def cost():
@@ -72,7 +74,7 @@ def cost():
 
 
 def _summary(taken):
-    return f"median {np.median(taken):g} breaths, most {taken.max():g}, {np.mean(taken <= 15):.1%} within 15"
+    return f"median {np.median(taken):g} breaths, most {taken.max():g}, {np.mean(taken <= 15):.2%} within 15"
 
 
 if __name__ == "__main__":

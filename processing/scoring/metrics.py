@@ -41,7 +41,7 @@ class Comparison:
     def signal_to_noise(self) -> Array:
         rounding = ROUNDING * np.abs(self.background_mean)
         # Against air with no spread, one stray count would be an infinite signal. The breaths' own error stands in.
-        noise = np.where(self.noise <= rounding, self.standard_error, self.noise)
+        noise = np.where(self.noise <= rounding, np.where(self.n >= 2, self.standard_error, np.nan), self.noise)
         return np.where((np.abs(self.difference) > rounding) & ~np.isnan(noise), ratio(self.difference, noise), 0.0)
 
     def p_value(self, wanted: Mask) -> Array:
@@ -149,7 +149,8 @@ def judge(comparison: Comparison, settings: ScoringSettings) -> Verdicts:
         by_sd=enough & (comparison.frequency >= settings.min_frequency),
         by_t_test=comparison.p_value(large) <= settings.max_p_value,
         by_auc=enough & (comparison.auc >= settings.min_auc) & (fold > settings.auc_fold_change),
-        by_signal_to_noise=enough & clear & (fold > settings.signal_to_noise_fold_change),
+        # Its noise comes from scans where there are any, so it can judge a single breath.
+        by_signal_to_noise=clear & (fold > settings.signal_to_noise_fold_change),
     )
 
 

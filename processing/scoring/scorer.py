@@ -105,7 +105,7 @@ class Scorer:
         comparison = self._against.comparison()
         verdicts = judge(comparison, self._settings)
         confirmed = self._confirmed(comparison)
-        current = np.array([*verdicts, confirmed])
+        current = np.array([*verdicts, confirmed]) & (comparison.n >= self._settings.min_pairs)
         wanted = (current != state.published).any(axis=0) | final
         state.published = current
         if not wanted.any():

@@ -145,6 +145,12 @@ def test_signal_to_noise_is_that_of_rosenthals_resampling():
     assert result.by_signal_to_noise
 
 
+def test_a_single_breath_is_judged_at_the_end_by_rosenthals_criterion_alone():
+    results = of_kind(run(Scorer(unnamed(3)), [[50, 2, 1]], [[[1, 1, 0], [2, 3, 0]]]), "on_breath")
+    assert [(r.final, r.on_breath) for r in results] == [(True, False)] * 3
+    assert [r.by_signal_to_noise for r in results] == [True, False, False]
+
+
 def test_reliability_is_rosenthals_rsd_of_the_selected_scans():
     exhaled = varying(np.random.default_rng(0), (10, 4, 5), 0.2) * [9, 9, 9, 1, 0]
     scorer = Scorer(unnamed(5))
