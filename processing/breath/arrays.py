@@ -8,6 +8,8 @@ from ...records.streams import Array
 Mask = npt.NDArray[np.bool_]
 Rows = npt.NDArray[np.intp]
 
+NORMAL_MAD = 0.6745  # the median absolute value of normal noise, in standard deviations
+
 
 def quantile(values: Array, share: float) -> float:
     """The nearest-rank quantile of a series with no NaN, and 0 of an empty one."""

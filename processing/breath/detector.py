@@ -9,18 +9,17 @@ import numpy as np
 from msgspec.structs import replace
 
 from ...records import Description, Scans, Trace
-from .evidence import FEWEST_FRAMES
+from ...records.results import Phase
 from .follower import MOSTLY, PAUSE_CYCLES, Follower, Pulse, Tuning
 from .history import History, HistoryState
 from .settings import BreathSettings
-from .spikes import CONTEXT, Witnesses
-from .survey import Finding, Surveyor
+from .spikes import CONTEXT
+from .survey import Finding, Surveyor, Tracer
 
 TRACE_STEP_S = 1 / 25
 MEMORY_S = 60  # four of the slowest cycles; breaths are not lost if the tracer is found within this
-SHORTER_VIEWS_S = (30, 12)  # in the whole memory, a change of level or of rate can hide the latest breaths
 SEARCH_S = (1, 4)  # between searches: often at first, then less as nothing turns up
-REVIEW_S = (2, 20)  # between checks that the tracer is still the best: often while it is new
+REVIEW_S = (2, 30)  # between checks that the tracer is still the best: often while it is new
 OVERDUE_S = 10  # the longest wait for a breath before searching again
 DOUBTS = 2  # a tracer is given up when this many checks in a row find no breathing
 FAINTEST = 0.1  # of the former swing: less, soon after breathing, is the heart shaking the airway in an apnoea
@@ -29,26 +28,29 @@ FAINTEST = 0.1  # of the former swing: less, soon after breathing, is the heart 
 class Found(NamedTuple):
     pulse: Pulse
     now_s: float  # the scan on which it was found
-    column: int
-    sign: int
+    tracer: Tracer
     tuning: Tuning
-    witnesses: Witnesses
+
+
+class Lock(msgspec.Struct, kw_only=True):
+    """A tracer that is being followed."""
+
+    tracer: Tracer
+    follower: Follower
+    established: bool  # breathing has been seen to repeat, beyond a pulse or two
+    since_s: float
+    review_s: float
+    doubts: int = 0
 
 
 class DetectorState(msgspec.Struct, kw_only=True):
     history: HistoryState
-    witnesses: Witnesses = Witnesses()
-    follower: Follower | None = None
-    column: int | None = None
-    sign: int = 1
-    established: bool = False  # the tracer has shown repeated breathing, and not just a pulse or two
-    adopted_s: float = 0.0
-    doubts: int = 0
+    lock: Lock | None = None
+    shown: int | None = None  # the column of the latest tracer, which the trace stays on
     began_s: float | None = None  # the first scan since the start, or since the last gap
     explained_s: float | None = None  # the end of the last breath
     cut_until_s: float | None = None  # when the exhalation that a gap cut would have ended
     look_s: float = 0.0
-    review_s: float = 0.0
     traced_s: float | None = None
 
 
@@ -74,7 +76,7 @@ class Detector:
             now_s = float(block.t_s[-1])
             if now_s >= state.look_s:
                 yield from self._look(now_s)
-            self.history.forget_before(now_s - self.memory_s)
+            self.history.forget_before(now_s - self.memory_s, keep=CONTEXT)
 
     def interrupt(self, *, for_good: bool) -> Iterator[Found]:
         """Ends a run of scans, at a gap or at the end of the recording."""
@@ -82,130 +84,121 @@ class Detector:
         if state.began_s is None:
             return
         now_s = float(state.history.t_s[-1])
-        if state.follower is None or self._is_overdue(now_s):
+        if self._needs_search(now_s):
             yield from self._search(now_s)
-        if follower := state.follower:
-            if pulse := follower.interrupt(mostly_seen=for_good):
-                yield from self._accept(pulse, now_s)
+        if lock := state.lock:
+            if pulse := lock.follower.interrupt(mostly_seen=for_good):
+                yield from self._accept(lock, pulse, now_s)
                 state.cut_until_s = pulse.start_s + pulse.usual_length_s
-            tuning = replace(follower.tuning, swing=follower.swing)
-            state.follower = Follower.start(tuning, self._max_exhalation_s, at_edge=True)
-        self.history.forget_before(math.inf)
+            tuning = replace(lock.follower.tuning, swing=lock.follower.swing)
+            lock.follower = Follower.start(tuning, self._max_exhalation_s, at_edge=True)
+        self.history.forget_before(math.inf, keep=0)
         state.began_s = None
 
     def _follow(self, count: int) -> Iterator[Trace | Found]:
-        state, follower = self.state, self.state.follower
-        column = self.surveyor.first_guess if state.column is None else state.column
+        state, lock = self.state, self.state.lock
+        column = self.surveyor.first_guess if state.shown is None else state.shown
         label, recent = self.surveyor.labels[column], state.history.values[-(count + CONTEXT - 1) :]
-        spikes = state.witnesses.spikes(recent, causal=True)[-count:].tolist() if follower else [False] * count
-        for t_s, value, spike in zip(
-            state.history.t_s[-count:].tolist(), recent[-count:, column].tolist(), spikes, strict=True
-        ):
+        spikes = lock.tracer.witnesses.spikes(recent, causal=True)[-count:].tolist() if lock else [False] * count
+        times_s, values = state.history.t_s[-count:].tolist(), recent[-count:, column].tolist()
+        for t_s, value, spike in zip(times_s, values, spikes, strict=True):
             if math.isnan(value):
                 continue
-            pulse = follower.step(t_s, state.sign * value) if follower and not spike else None
+            pulse = lock.follower.step(t_s, lock.tracer.sign * value) if lock and not spike else None
             if state.traced_s is None or t_s - state.traced_s >= TRACE_STEP_S - 1e-9:
                 state.traced_s = t_s
-                phase = "unknown" if not follower or follower.at_edge else "exhale" if follower.exhaling else "inhale"
-                yield Trace(t_s=t_s, value=value, phase=phase, channel=label)
-            if pulse:
-                yield from self._accept(pulse, t_s)
+                yield Trace(t_s=t_s, value=value, phase=_phase(lock), channel=label)
+            if lock and pulse:
+                yield from self._accept(lock, pulse, t_s)
 
-    def _accept(self, pulse: Pulse, now_s: float) -> Iterator[Found]:
+    def _accept(self, lock: Lock, pulse: Pulse, now_s: float) -> Iterator[Found]:
         state = self.state
-        assert state.follower is not None and state.column is not None and state.began_s is not None
-        start_s = max(pulse.start_s, state.began_s, state.explained_s or 0.0, now_s - self.memory_s)
+        start_s = max(pulse.start_s, self._unexplained_s(), now_s - self.memory_s)
         if pulse.end_s <= start_s:
             return
         if pulse.cut and state.cut_until_s is not None and start_s < state.cut_until_s:
             return  # the rest of one that was reported before the gap
         if pulse.cut and start_s == 0 and pulse.end_s < MOSTLY * pulse.usual_length_s:
-            return
+            return  # most of it came before the recording
         state.explained_s = pulse.end_s
-        pulse = replace(pulse, start_s=start_s)
-        yield Found(pulse, now_s, state.column, state.sign, state.follower.tuning, state.witnesses)
+        yield Found(replace(pulse, start_s=start_s), now_s, lock.tracer, lock.follower.tuning)
 
     def _unexplained_s(self) -> float:
         """When the scans that belong to no breath begin."""
         return max(self.state.began_s or 0.0, self.state.explained_s or 0.0)
 
-    def _overdue_s(self, follower: Follower) -> float:
-        return self._unexplained_s() + min(PAUSE_CYCLES * follower.tuning.cycle_s, OVERDUE_S)
+    def _overdue_s(self, lock: Lock) -> float:
+        return self._unexplained_s() + min(PAUSE_CYCLES * lock.follower.tuning.cycle_s, OVERDUE_S)
 
-    def _is_overdue(self, now_s: float) -> bool:
-        follower = self.state.follower
-        if follower is None or now_s < self._overdue_s(follower):
-            return False
-        return not (follower.exhaling and now_s - follower.rose_s < self._max_exhalation_s)
+    def _needs_search(self, now_s: float) -> bool:
+        lock = self.state.lock
+        if lock is None:
+            return True
+        follower = lock.follower
+        under_way = follower.exhaling and now_s - follower.rose_s < self._max_exhalation_s
+        alive = bool(follower.t_s) and now_s - follower.t_s[-1] < OVERDUE_S
+        return now_s >= self._overdue_s(lock) and not (under_way and alive)
 
     def _look(self, now_s: float) -> Iterator[Found]:
         state = self.state
-        if state.follower is None or self._is_overdue(now_s):
+        if self._needs_search(now_s):
             yield from self._search(now_s)
-        elif now_s >= state.review_s and now_s < self._overdue_s(state.follower):
-            yield from self._review(now_s)
-        wait_s = min(max((now_s - self._unexplained_s()) / 10, SEARCH_S[0]), SEARCH_S[1])
-        state.look_s = now_s + wait_s
-        if state.follower:
-            state.look_s = max(state.look_s, min(state.review_s, self._overdue_s(state.follower)))
+        elif state.lock and state.lock.review_s <= now_s < self._overdue_s(state.lock):
+            yield from self._review(state.lock, now_s)
+        state.look_s = now_s + min(max((now_s - self._unexplained_s()) / 10, SEARCH_S[0]), SEARCH_S[1])
+        if state.lock:
+            state.look_s = max(state.look_s, min(state.lock.review_s, self._overdue_s(state.lock)))
 
     def _search(self, now_s: float) -> Iterator[Found]:
         """Looks for breathing in the scans since the last breath."""
-        state = self.state
+        lock = self.state.lock
         scans = self.history.between(max(self._unexplained_s(), now_s - self.memory_s), now_s)
-        finding, witnesses = self._survey(scans)
+        finding = self.surveyor.search(scans, self.state.shown, established=bool(lock and lock.established))
         if finding is None:
             return
-        if state.follower and state.established and finding.column == state.column:
-            faint = finding.evidence.tuning.swing < FAINTEST * state.follower.swing
+        if lock and lock.established and finding.tracer.column == lock.tracer.column:
+            faint = finding.evidence.tuning.swing < FAINTEST * lock.follower.swing
             if faint and now_s - self._unexplained_s() < 2 * self.memory_s:
                 return
-        yield from self._adopt(finding, witnesses, now_s)
+        yield from self._adopt(finding, now_s)
 
-    def _review(self, now_s: float) -> Iterator[Found]:
+    def _review(self, lock: Lock, now_s: float) -> Iterator[Found]:
         """Checks that what is being followed is still breathing, and that no channel shows it better."""
         state = self.state
-        assert state.follower is not None
+        lock.review_s = now_s + min(max(now_s - lock.since_s, REVIEW_S[0]), REVIEW_S[1])
         scans = self.history.between(now_s - self.memory_s, now_s)
-        state.review_s = now_s + min(max(now_s - state.adopted_s, REVIEW_S[0]), REVIEW_S[1])
-        finding, witnesses = self._survey(scans, latest_first=True)
+        finding = self.surveyor.review(scans, lock.tracer.column, established=lock.established)
         if finding is None:
             # Soon after a gap there are too few scans to tell.
-            state.doubts += not state.began_s or now_s - state.began_s > SHORTER_VIEWS_S[0]
-            if state.doubts >= DOUBTS:
-                state.follower, state.established = None, False
-        elif (finding.column, finding.sign) == (state.column, state.sign):
-            state.follower.tuning, state.witnesses, state.doubts = finding.evidence.tuning, witnesses, 0
-            state.established |= finding.evidence.repeated
+            lock.doubts += not state.began_s or now_s - state.began_s > self.memory_s / 2
+            lock.review_s = min(lock.review_s, now_s + OVERDUE_S)
+            if lock.doubts >= DOUBTS:
+                state.lock = None
+        elif (finding.tracer.column, finding.tracer.sign) == (lock.tracer.column, lock.tracer.sign):
+            lock.tracer, lock.follower.tuning, lock.doubts = finding.tracer, finding.evidence.tuning, 0
+            lock.established |= finding.evidence.repeated
         else:
-            yield from self._adopt(finding, witnesses, now_s)
+            yield from self._adopt(finding, now_s)
 
-    def _survey(self, scans: Scans, *, latest_first: bool = False) -> tuple[Finding | None, Witnesses]:
-        if len(scans) < FEWEST_FRAMES:
-            return None, Witnesses()
-        witnesses = Witnesses.among(scans.values[:, :-1])
-        firsts = [0, *scans.t_s.searchsorted(scans.t_s[-1] - np.array(SHORTER_VIEWS_S)).tolist()]
-        if latest_first:
-            firsts[:2] = firsts[1], firsts[0]
-        for first in dict.fromkeys(firsts):
-            # A pulse stands alone only if it does so in all that can be seen. Amid breathing, one is not enough.
-            lone_pulses = math.inf if first else 2 if self.state.established else 1
-            if finding := self.surveyor.survey(scans[first:], witnesses, self.state.column, lone_pulses):
-                return finding, witnesses.without(finding.moved)
-        return None, witnesses
-
-    def _adopt(self, finding: Finding, witnesses: Witnesses, now_s: float) -> Iterator[Found]:
-        state = self.state
-        state.column, state.sign, state.witnesses, state.doubts = finding.column, finding.sign, witnesses, 0
+    def _adopt(self, finding: Finding, now_s: float) -> Iterator[Found]:
+        state, tracer = self.state, finding.tracer
         first_s = max(self._unexplained_s(), now_s - self.memory_s)
         follower = Follower.start(finding.evidence.tuning, self._max_exhalation_s, at_edge=first_s == state.began_s)
         follower.last_end_s = state.explained_s
-        state.follower = follower
+        established = finding.evidence.repeated or bool(state.lock and state.lock.established)
+        lock = Lock(
+            tracer=tracer, follower=follower, established=established, since_s=now_s, review_s=now_s + REVIEW_S[0]
+        )
+        state.lock, state.shown = lock, tracer.column
         scans = self.history.between(first_s, now_s)
-        values = state.sign * scans.values[:, finding.column]
-        usable = ~(np.isnan(values) | witnesses.spikes(scans.values))
+        values = tracer.sign * scans.values[:, tracer.column]
+        usable = ~(np.isnan(values) | tracer.witnesses.spikes(scans.values))
         for pulse in map(follower.step, scans.t_s[usable].tolist(), values[usable].tolist()):
             if pulse:
-                yield from self._accept(pulse, now_s)
-        state.adopted_s, state.review_s = now_s, now_s + REVIEW_S[0]
-        state.established |= finding.evidence.repeated
+                yield from self._accept(lock, pulse, now_s)
+
+
+def _phase(lock: Lock | None) -> Phase:
+    if lock is None or lock.follower.at_edge:
+        return "unknown"
+    return "exhale" if lock.follower.exhaling else "inhale"

@@ -96,7 +96,11 @@ class Follower(msgspec.Struct, kw_only=True):
         self.level.append(level)
         if self.exhaling:
             return self._while_exhaling(t_s, level)
-        if level - self.trough > RISE * self.swing and level - self.trough > self._least_rise(t_s):
+        if (
+            level - self.trough > RISE * self.swing
+            and level - self.trough > self._least_rise(t_s)
+            and not self._began_high()
+        ):
             self.base = min(self.level[bisect_left(self.t_s, self.t_s[-2] - LEAK_S) :])
             self.exhaling, self.at_edge, self.rose_s, self.peak = True, False, t_s, level
         elif self.at_edge:
@@ -136,6 +140,10 @@ class Follower(msgspec.Struct, kw_only=True):
         if self._is_due(t_s):
             return max(RISE * self.swing, min(RISE_IN_NOISE * noise, NOISY_RISE * self.swing))
         return max(RISE * self.swing, min(RISE_IN_NOISE_AFTER_PAUSE * noise, RISE_AFTER_PAUSE * self.swing))
+
+    def _began_high(self) -> bool:
+        """Whether the scans began part of the way up a rise, whose foot is then not the baseline."""
+        return self.at_edge and self.level[0] == min(self.level) > self.tuning.top - self.swing / 2
 
     def _at_edge(self, t_s: float, level: float) -> Pulse | None:
         usual_s = median(self.lengths_s)

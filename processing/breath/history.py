@@ -55,7 +55,8 @@ class History:
         rows = slice(t_s.searchsorted(first_s), t_s.searchsorted(last_s, "right"))
         return Scans(t_s[rows], self.state.values[rows])
 
-    def forget_before(self, t_s: float) -> None:
+    def forget_before(self, t_s: float, *, keep: int) -> None:
+        """Drops the scans before `t_s`, but not the last `keep`."""
         state = self.state
-        first = state.t_s.searchsorted(t_s)
+        first = max(min(int(state.t_s.searchsorted(t_s)), len(state.t_s) - keep), 0)
         state.t_s, state.values = state.t_s[first:], state.values[first:]

@@ -9,20 +9,24 @@ from typing import NamedTuple
 import numpy as np
 
 from ...records.streams import Array
-from .arrays import Rows, quantile, smoothed
+from .arrays import NORMAL_MAD, Rows, quantile, row_medians, smoothed
 from .follower import END_LEVEL, Pulse, Tuning
 
-TOLERANCE = (0.04, 0.15)  # of the height: how far from its level a flat stretch may stray, without and with noise
+TOLERANCE = (0.03, 0.15)  # of the height: how far from its level a flat stretch may stray, without and with noise
 TOLERANCE_IN_NOISE = 1.5  # standard deviations
-AIRWAY_GAS = 0.4  # this much of an exhalation is left out where it can be: sticky compounds lag behind the tracer
-NEAR_TOP = 0.1  # of the height
+TOP = 0.9  # the quantile that stands for the plateau's level; the highest value is mostly noise
+FEWEST_COMPANIONS = 3  # the fewest that outvote one
+RISING = 0.7  # standard errors: a third of the break-even point of 2, because a climb also ends short of the true level
+BURST = 0.25  # a channel counts as at most this far above the others, so that an aroma or a spike does not lead
+WASHING_OUT = 0.1  # of the height: a last scan that has dropped by this much is past the plateau
+LEAST_SHARE = 0.2  # of the exhalation's scans; fewer would measure a ripple
 INSPIRED_S = 5  # room air older than this is left out, because it drifts
 SETTLED = 3.5  # the time under a quarter of the height, over the fall's time: 2 for a sine; at 3.5, 0.5% is left
 
 
-class Plateau(NamedTuple):
-    rows: Rows
-    share: float  # of the exhalation's scans that lie near its top
+class _Shared(NamedTuple):
+    waveform: Array
+    noise: float  # of one channel, on the waveform's scale
 
 
 class Inspired(NamedTuple):
@@ -30,20 +34,60 @@ class Inspired(NamedTuple):
     washed_out: bool
 
 
-def end_tidal(t_s: Array, tracer: Array, pulse: Pulse, tuning: Tuning) -> Plateau:
+def end_tidal(t_s: Array, tracer: Array, companions: Array, pulse: Pulse, tuning: Tuning) -> Rows:
     """The late part of the plateau, which shrinks to the peak when there is none."""
     rows = np.flatnonzero((t_s >= pulse.start_s) & (t_s <= pulse.end_s))
     if not len(rows):
-        return Plateau(rows, 0.0)
+        return rows
     level, tolerance = _level(tracer[rows], pulse, tuning)
-    top = quantile(level, 0.8)
-    flat = np.flatnonzero(level >= top - tolerance)
-    first = min(max(flat[0], int(AIRWAY_GAS * (flat[-1] + 1))), flat[-1])
-    chosen = rows[first : flat[-1] + 1]
-    # A spike or a dropout in the tracer alone marks a scan that cannot be trusted.
-    chosen = chosen[np.abs(tracer[chosen] - quantile(tracer[chosen], 0.5)) <= pulse.height / 2 + 3 * tuning.noise]
-    near_top = level >= quantile(level, 0.95) - max(NEAR_TOP * pulse.height, tolerance)
-    return Plateau(chosen, float(near_top.mean()))
+    # A spike in the tracer alone marks a scan that cannot be trusted.
+    limit = quantile(tracer[rows], 0.75) + pulse.height / 2 + 3 * tuning.noise
+    dropped = len(rows) > 1 and level[-2] - level[-1] > max(WASHING_OUT * pulse.height, tolerance)
+    if dropped and tracer[rows[-2]] <= limit:
+        rows, level = rows[:-1], level[:-1]  # though the sticky compounds may still be rising
+    if shared := _shared_waveform(companions[rows]):
+        level, noise = smoothed(shared.waveform, _reach(tuning)), shared.noise
+        top, tolerance = level.max(), min(max(TOLERANCE_IN_NOISE * noise, TOLERANCE[0]), TOLERANCE[1])
+    else:
+        top, noise = quantile(level, TOP), tuning.noise
+    chosen = rows[_level_run(level, top - tolerance, noise)]
+    return chosen[tracer[chosen] <= limit]
+
+
+def _level_run(level: Array, lowest: float, noise: float) -> slice:
+    """From the first scan that reaches `lowest` to the last, less the part in which the level still climbs."""
+    flat, fewest = np.flatnonzero(level >= lowest), max(1, int(LEAST_SHARE * len(level)))
+    first, stop = int(flat[0]), int(flat[-1]) + 1
+    while stop - first < fewest:
+        if stop == len(level) or (first > 0 and level[first - 1] >= level[stop]):
+            first -= 1
+        else:
+            stop += 1
+    # Half the scans are worth giving up while the rise across them outweighs the noise that they average away.
+    while (count := stop - first) > fewest:
+        middle = min(first + count // 2, stop - fewest)
+        rise = level[middle:stop].mean() - level[first:middle].mean()
+        if rise > RISING * noise / math.sqrt(count):
+            first = middle
+        elif count == 2 and -rise > RISING * noise:
+            stop = middle
+        else:
+            break
+    return slice(first, stop)
+
+
+def _shared_waveform(exhaled: Array) -> _Shared | None:
+    """The mean waveform of the exhaled channels, with its top near 1.
+
+    It has less noise than the tracer, and waits for the compounds that cling to the inlet.
+    """
+    exhaled = exhaled[:, (exhaled >= 0).all(axis=0) & exhaled.any(axis=0)]
+    if exhaled.shape[1] < FEWEST_COMPANIONS or len(exhaled) < 2:
+        return None
+    exhaled = exhaled / exhaled[len(exhaled) // 2 :].mean(axis=0).clip(min=exhaled.max(axis=0) / 10)
+    waveform = np.minimum(exhaled, row_medians(exhaled)[:, None] + BURST).mean(axis=1)
+    steps = np.diff(exhaled - waveform[:, None], axis=0)[(len(exhaled) - 1) // 2 :]
+    return _Shared(waveform, quantile(np.abs(steps).ravel(), 0.5) / (NORMAL_MAD * math.sqrt(2)))
 
 
 def inspired(t_s: Array, tracer: Array, pulse: Pulse, tuning: Tuning, from_s: float) -> Inspired:
@@ -69,9 +113,13 @@ def inspired(t_s: Array, tracer: Array, pulse: Pulse, tuning: Tuning, from_s: fl
     return Inspired(rows, pulse.start_s - fallen_s >= needed * max(fallen_s - from_s, tuning.scan_s / 2))
 
 
+def _reach(tuning: Tuning) -> int:
+    return (tuning.mean_scans - 1) // 2
+
+
 def _level(tracer: Array, pulse: Pulse, tuning: Tuning) -> tuple[Array, float]:
     """The tracer with its noise smoothed, and how much of it may remain."""
-    reach = tuning.mean_scans // 2
+    reach = _reach(tuning)
     noise = tuning.noise / math.sqrt(2 * reach + 1)
     tolerance = min(max(TOLERANCE_IN_NOISE * noise, TOLERANCE[0] * pulse.height), TOLERANCE[1] * pulse.height)
     return smoothed(tracer, reach), tolerance

@@ -1,16 +1,22 @@
 """Why a breath should be left out of the scores, if it should."""
 
+import math
+
 import numpy as np
 
 from ...records.results import PoorReason
 from ...records.streams import Array
+from .arrays import quantile
 from .follower import Pulse
 
 SHORT = 0.4  # of the usual length: little more than the dead space
 NEVER_SHORT_S = 1.5  # an adult's ordinary exhalation, however long the others were
 SHALLOW = 0.5  # of the usual height
-PLATEAU_SHARE = 0.22  # of the scans near the top: a sine has 0.39, a triangle 0.19
+NEAR_TOP = 0.1  # of the height
+PLATEAU_SHARE = 0.2  # of the scans lie near the top; a sine has 0.4
+CLIMB = 0.22  # of the height, from the middle third to the last; a straight ramp climbs 0.27, and a plateau about 0.1
 PLATEAU_SCANS = 8  # with fewer in an exhalation, the lack of a plateau cannot be seen
+PLATEAU_S = 1.5  # a quicker exhalation, of an infant or in exercise, is not expected to have one
 CLIPPED_SCANS = 4  # a noisy channel does not repeat its highest value this often by chance
 
 
@@ -26,8 +32,14 @@ def poor_reason(pulse: Pulse, *, saturated: bool, has_plateau: bool) -> PoorReas
     return None if has_plateau else "no_plateau"
 
 
-def shows_plateau(share_near_top: float, scans: int) -> bool:
-    return scans < PLATEAU_SCANS or share_near_top >= PLATEAU_SHARE
+def shows_plateau(tracer: Array, pulse: Pulse, noise: float) -> bool:
+    """False when the tracer of an exhalation is a sharp peak, or still climbs steeply at its end."""
+    if len(tracer) < PLATEAU_SCANS or pulse.end_s - pulse.start_s < PLATEAU_S:
+        return True
+    third, height = len(tracer) // 3, pulse.height
+    climb = quantile(tracer[-third:], 0.5) - quantile(tracer[-2 * third : -third], 0.5)
+    near_top = tracer >= quantile(tracer, 0.95) - NEAR_TOP * height - 2 * noise
+    return bool(near_top.mean() >= PLATEAU_SHARE and climb <= CLIMB * height + noise / math.sqrt(third))
 
 
 def reaches_full_scale(exhaled: Array, inspired: Array, full_scale: float) -> bool:

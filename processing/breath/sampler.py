@@ -68,26 +68,25 @@ class BreathSampler:
         state, pulse = self.state, found.pulse
         oldest_s = max(found.now_s - self._detector.memory_s, state.detector.began_s or 0.0)
         cycle_start_s = max(state.last_end_s, pulse.start_s - LONGEST_PAUSE_S, oldest_s)
-        cycle = self._detector.history.between(cycle_start_s, min(found.now_s, pulse.end_s))
-        tracer = found.sign * cycle.values[:, found.column]
-        usable = ~(np.isnan(tracer) | found.witnesses.spikes(cycle.values))
+        cycle = self._detector.history.between(cycle_start_s, pulse.end_s)
+        tracer = found.tracer.sign * cycle.values[:, found.tracer.column]
+        usable = ~(np.isnan(tracer) | found.tracer.witnesses.spikes(cycle.values))
         t_s, values, tracer = cycle.t_s[usable], cycle.values[usable, :-1], tracer[usable]
 
-        plateau = phases.end_tidal(t_s, tracer, pulse, found.tuning)
+        plateau = phases.end_tidal(t_s, tracer, values[:, found.tracer.companions], pulse, found.tuning)
         pause = phases.inspired(t_s, tracer, pulse, found.tuning, cycle_start_s)
         inspired = values[pause.rows]
         if self._method == END_TIDAL:
-            selected = Scans(t_s[plateau.rows], values[plateau.rows])
+            selected = Scans(t_s[plateau], values[plateau])
         else:
             selected = self._select(found, cycle_start_s)
 
-        during = t_s >= pulse.start_s
         if self._full_scale:
             saturated = quality.reaches_full_scale(selected.values, inspired, self._full_scale)
         else:
-            saturated = self._description.kind == "ms" and quality.is_clipped(tracer[plateau.rows], tracer[pause.rows])
-        has_plateau = len(selected) > 0 and quality.shows_plateau(plateau.share, int(during.sum()))
-        reason = quality.poor_reason(pulse, saturated=saturated, has_plateau=has_plateau)
+            saturated = self._description.kind == "ms" and quality.is_clipped(tracer[plateau], tracer[pause.rows])
+        has_plateau = quality.shows_plateau(tracer[t_s >= pulse.start_s], pulse, found.tuning.noise)
+        reason = quality.poor_reason(pulse, saturated=saturated, has_plateau=has_plateau and len(selected) > 0)
 
         state.starts_s = [*state.starts_s[-RATE_CYCLES:], pulse.start_s]
         cycles_s = [later - earlier for earlier, later in pairwise(state.starts_s)]
@@ -98,7 +97,7 @@ class BreathSampler:
             rate_per_min=60 / median(cycles_s) if cycles_s else None,
             quality="poor" if reason else "good",
             reason=reason if len(selected) or pulse.cut else "no_plateau",
-            tracer=self._detector.surveyor.labels[found.column],
+            tracer=self._detector.surveyor.labels[found.tracer.column],
             method=self._method,
             scans=len(selected),
             selected_start_s=float(selected.t_s[0]) if len(selected) else pulse.end_s,
@@ -118,5 +117,7 @@ class BreathSampler:
 
     def _intensity(self, values: Array) -> dict[str, float]:
         present = ~np.isnan(values)
+        if len(values) and present.all():
+            return dict(zip(self._labels, values.mean(axis=0).tolist(), strict=True))
         means = np.where(present.any(axis=0), column_means(values, present), np.nan).tolist()
         return {label: mean for label, mean in zip(self._labels, means, strict=True) if not math.isnan(mean)}

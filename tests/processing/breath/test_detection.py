@@ -1,0 +1,194 @@
+"""The detector on signals from a generator that shares nothing with the simulator."""
+
+import numpy as np
+import pytest
+
+from support.breathing import breaths_of, counted, exhalations, f1, matches, wandering, waveform
+
+
+def times(seconds, scan_s=0.25):
+    return np.arange(0, seconds, scan_s)
+
+
+def assert_found(t_s, values, truth, **settings):
+    breaths = breaths_of(t_s, values, **settings)
+    assert (len(breaths), len(matches(breaths, truth))) == (len(truth), len(truth))
+    return breaths
+
+
+@pytest.mark.parametrize("shape", ["square", "dome", "fin"])
+@pytest.mark.parametrize(
+    ("rate_per_min", "scan_s"), [(4, 1), (4, 0.02), (15, 1), (15, 0.1), (30, 0.5), (60, 0.25), (60, 0.02)]
+)
+def test_every_rate_is_followed_at_every_scan_rate(rate_per_min, scan_s, shape):
+    t_s = times(20 * 60 / rate_per_min + 5, scan_s)
+    truth = exhalations(rate_per_min, 2.1, t_s[-1] - 2, spread=0.03)
+    assert_found(t_s, counted(waveform(t_s, truth, shape, lag_s=0.05), idle=5), truth)
+
+
+@pytest.mark.parametrize("scale", [1e-3, 1, 1e8])
+@pytest.mark.parametrize("room", [0, 0.1, 5])
+def test_a_noise_free_square_wave_is_followed_in_any_unit(room, scale):
+    t_s, truth = times(62, 0.1), exhalations(15, 2, 62)
+    breaths = assert_found(t_s, scale * (room + waveform(t_s, truth, lag_s=0)), truth)
+    np.testing.assert_allclose([(b.start_s, b.end_s) for b in breaths], truth, atol=0.15)
+    assert {breath.quality for breath in breaths} == {"good"}
+    assert [breath.intensity["c0"] for breath in breaths] == pytest.approx([scale * (room + 1)] * len(truth))
+    assert breaths[0].rate_per_min is None
+    assert breaths[-1].rate_per_min == pytest.approx(15, rel=0.03)
+
+
+@pytest.mark.parametrize(("cycle_s", "scan_s"), [(15, 0.3), (15, 1), (4, 1), (4, 0.3), (1, 0.25), (1, 0.02)])
+def test_a_noise_free_sine_is_followed(cycle_s, scan_s):
+    t_s = times(20 * cycle_s + scan_s, scan_s)
+    truth = [((i + 0.25) * cycle_s, (i + 0.75) * cycle_s) for i in range(20)]
+    breaths = assert_found(t_s, 3 - np.cos(2 * np.pi * t_s / cycle_s), truth)
+    assert {breath.quality for breath in breaths} == {"good"}
+
+
+@pytest.mark.parametrize("scan_s", [1, 0.1])
+@pytest.mark.parametrize("length_s", [4, 12, 20])
+@pytest.mark.parametrize("room_air_s", [6, 200])
+def test_one_exhalation_alone_is_found(room_air_s, length_s, scan_s):
+    t_s, truth = times(room_air_s + length_s + 8, scan_s), [(room_air_s, room_air_s + length_s)]
+    assert_found(t_s, counted(waveform(t_s, truth, lag_s=0.4), idle=5), truth)
+
+
+def test_a_plateau_longer_than_the_setting_is_no_breath():
+    t_s, plateau = times(120, 0.5), [(20, 55)]
+    values = counted(waveform(t_s, plateau))
+    assert breaths_of(t_s, values) == []
+    assert_found(t_s, values, plateau, max_exhalation_s=40)
+
+
+def test_a_long_plateau_amid_breathing_is_skipped():
+    t_s, truth = times(160), exhalations(15, 2, 50) + exhalations(15, 95, 158)
+    assert_found(t_s, counted(waveform(t_s, [*truth, (52, 92)])), truth)
+
+
+@pytest.mark.parametrize("fade_s", [25, 60])
+def test_a_fading_headspace_is_no_breath(fade_s):
+    t_s = times(120, 1)
+    assert breaths_of(t_s, counted(waveform(t_s, [(10, 45)]) * np.exp(-(t_s - 10) / fade_s))) == []
+
+
+def test_minutes_of_room_air_around_the_breathing_lose_no_breath_and_add_none():
+    t_s, truth = times(480), exhalations(12, 200, 280, spread=0.2)
+    assert_found(t_s, counted(waveform(t_s, truth), rises=[2], idle=200, noise=0.08), truth)
+
+
+def test_breathing_is_found_in_noise_on_a_signal_that_never_washes_out():
+    t_s, truth = times(300), exhalations(14, 1, 298, spread=0.1)
+    values = counted(waveform(t_s, truth, lag_s=2.5), rises=[30], idle=1, noise=0.07)
+    late = [(start_s + 0.5, end_s + 0.5) for start_s, end_s in truth]
+    assert f1(breaths_of(t_s, values), late) >= 0.97
+
+
+@pytest.mark.parametrize("first_s", [-1.9, 0, 0.5, 20])
+@pytest.mark.parametrize("rate_per_min", [5, 15, 45])
+def test_channels_that_fall_on_exhalation_do_not_swap_the_phases(rate_per_min, first_s):
+    t_s, truth = times(180), exhalations(rate_per_min, first_s, 178)
+    wave = waveform(t_s, truth)
+    clean_and_falling = np.outer(1 - 0.6 * wave, np.arange(1, 40) * 1e6)
+    values = np.column_stack([clean_and_falling, counted(wave, rises=[6], idle=0, noise=0.08)])
+    breaths = breaths_of(t_s, values)
+    assert {breath.tracer for breath in breaths} == {"c39"}
+    assert f1(breaths, truth) >= 0.96
+
+
+def test_an_aroma_in_some_breaths_is_not_taken_for_the_tracer():
+    t_s, truth = times(150, 0.1), exhalations(15, 1, 148, spread=0.2)
+    aroma = counted(waveform(t_s, truth[::5], "dome"), rises=[3000, 2000, 900, 500], idle=0, noise=0.01)
+    assert_found(t_s, np.column_stack([aroma, counted(waveform(t_s, truth), rises=[5], idle=0, noise=0.1)]), truth)
+
+
+@pytest.mark.parametrize("dies_to", [0, np.nan, 5000])
+@pytest.mark.parametrize("dies_s", [60.5, 62.5])
+def test_another_channel_takes_over_when_the_tracer_dies(dies_s, dies_to):
+    t_s, truth = times(150), exhalations(15, 2, 148)
+    values = counted(waveform(t_s, truth), rises=[30, 2])
+    values[t_s > dies_s, 0] = dies_to
+    breaths = assert_found(t_s, values, truth)
+    assert (breaths[5].tracer, breaths[-1].tracer) == ("c0", "c1")
+
+
+@pytest.mark.parametrize("depth", [0.15, 6])
+def test_a_sudden_change_of_depth_is_followed(depth):
+    t_s, truth = times(200), exhalations(15, 2, 198)
+    depths = [depth if start_s > 80 else 1 for start_s, _ in truth]
+    assert_found(t_s, counted(waveform(t_s, truth, depths=depths)), truth)
+
+
+@pytest.mark.parametrize(("before", "after"), [(5, 55), (55, 5), (2.5, 15)])
+@pytest.mark.parametrize("scan_s", [0.05, 0.25])
+def test_a_sudden_change_of_rate_is_followed(scan_s, before, after):
+    t_s, truth = times(200, scan_s), exhalations(before, 4, 101) + exhalations(after, 101, 198)
+    assert f1(breaths_of(t_s, counted(waveform(t_s, truth), idle=5)), truth) >= 0.95
+
+
+def test_jittery_scan_times_do_no_harm():
+    t_s = np.cumsum(np.r_[0, np.random.default_rng(1).uniform(0.15, 0.45, 500)])
+    truth = exhalations(25, 1, t_s[-1] - 1, spread=0.15)
+    assert_found(t_s, counted(waveform(t_s, truth)), truth)
+
+
+@pytest.mark.parametrize("factor", [0, 8])
+@pytest.mark.parametrize("scan_s", [0.05, 0.3])
+def test_spikes_and_dropouts_in_a_lone_channel_neither_add_nor_split_breaths(scan_s, factor):
+    t_s, truth = times(240, scan_s), exhalations(12, 2, 200, spread=0.1)
+    values = counted(waveform(t_s, truth), rises=[8], idle=0)
+    values[25::37] *= factor
+    assert f1(breaths_of(t_s, values), truth) >= 0.98
+
+
+def test_the_heartbeat_in_an_apnoea_is_not_breathing():
+    t_s, truth = times(160, 0.05), exhalations(12, 2, 50) + exhalations(12, 110, 158)
+    wave = waveform(t_s, truth) + 0.03 * (1 + np.sin(2 * np.pi * t_s))
+    assert_found(t_s, counted(wave, rises=[40], idle=0), truth)
+
+
+def room_air(kind, rows, channels):
+    random = np.random.default_rng(3)
+    white = random.normal(1, 0.03, (rows, channels))
+    match kind:
+        case "constant":
+            return np.ones_like(white)
+        case "empty":
+            return white * np.nan
+        case "sparse counts":
+            return random.poisson(np.geomspace(0.02, 20, channels), white.shape).astype(float)
+        case "detection limit":
+            values = (
+                random.normal(1, 0.2, white.shape) * np.linspace(0.7, 1.4, channels) * np.linspace([1], [0.6], rows)
+            )
+            return values * (values > 0.7)
+        case "correlated":
+            return wandering(rows, channels, 0.9, 0.3)
+        case "common drift":
+            return white * wandering(rows, 1, 0.97, 0.1)
+        case "steps":
+            return white * np.where(np.arange(rows) % (rows // 2) < rows // 4, 1, 4)[:, None]
+        case "spectrum spikes":
+            return white * np.where(random.random((rows, 1)) < 0.03, 6, 1)
+        case _:
+            return white * np.where(np.arange(rows) % 17 == 9, 10, 1)[:, None]
+
+
+@pytest.mark.parametrize(("scan_s", "channels"), [(1, 1), (0.1, 2), (0.3, 150)])
+@pytest.mark.parametrize(
+    "kind",
+    [
+        "constant",
+        "empty",
+        "sparse counts",
+        "detection limit",
+        "correlated",
+        "common drift",
+        "steps",
+        "spectrum spikes",
+        "regular spikes",
+    ],
+)
+def test_room_air_gives_no_breath(kind, scan_s, channels):
+    t_s = times(240, scan_s)
+    assert breaths_of(t_s, room_air(kind, len(t_s), channels)) == []
