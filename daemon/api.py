@@ -95,7 +95,8 @@ class Api:
 
     async def _results(self, request: web.Request) -> web.Response:
         after = _query(request, _Page).after
-        after = self._reader.last_result() if after is None else after
+        last = self._reader.last_result()
+        after = last if after is None else min(after, last)  # a client may have last met another store here
         page = self._reader.results(after)
         return _json({"results": [msgspec.Raw(row.payload) for row in page], "next": page[-1].n if page else after})
 

@@ -28,10 +28,7 @@ class Controls:
         known = [s.stream.instrument for s in self._sources if not s.stream.ended]
         instrument = _choose(instrument, connected or known, "no instrument is connected")
         source = self._sources.of_instrument(instrument)
-        if source is not None and source.stream.plan is not None and source.holds_instrument(now_s):
-            raise InputError(
-                f"{instrument!r} is replaying a file, which is one recording; give --subject to the replay"
-            )
+        self._refuse_replay(instrument)
         expected = source.description if source is not None and not source.stream.ended else None
         row = self._plans.create(instrument, plan, expected)
         self._bound(instrument, row.id)
@@ -41,6 +38,7 @@ class Controls:
         instrument = _choose(instrument, self._recording_instruments(), "no recording has been started")
         plan = self._plans.in_force(instrument)
         if plan is None:
+            self._refuse_replay(instrument)
             raise InputError(f"no recording has been started on {instrument!r}")
         self._bound(instrument, None)
         return describe(self._log, self._log.latest_part(plan))
@@ -62,6 +60,11 @@ class Controls:
         mark = self._journal.add(row, Mark(t_s=t_s), time_ms)
         self._log.add_private(mark["id"], {"note": note})
         return mark | {"note": note}
+
+    def _refuse_replay(self, instrument: str) -> None:
+        source = self._sources.of_instrument(instrument)
+        if source is not None and source.stream.plan is not None and source.holds_instrument(self._clock.steady_s()):
+            raise InputError(f"{instrument!r} is replaying a file, which is one recording as a whole")
 
     def _recording_instruments(self) -> list[str]:
         return [instrument for instrument, bound in self._log.latest_bounds().items() if bound.plan is not None]

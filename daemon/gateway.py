@@ -7,11 +7,11 @@ import zmq.asyncio
 
 from ..records import wire
 from .addresses import LOOPBACK, cannot_listen
-from .ingest import Arrival
+from .clock import Clock
+from .inbox import Arrival, Inbox
 from .writer import Writer
 
-BATCH_MESSAGES = 500
-BATCH_BYTES = 2**18  # keeps a commit short, so that a backlog on one instrument barely delays another
+READS_AT_ONCE = 500  # then the rest of the event loop has a turn
 
 # ZeroMQ answers a frame past its own limit by dropping the connection without a word to either side. So that limit
 # is far above ours, and a message between the two gets a refusal that says why.
@@ -20,8 +20,9 @@ QUEUED_PER_DRIVER = 256
 
 
 class Gateway:
-    def __init__(self, port: int, writer: Writer) -> None:
-        self._writer = writer
+    def __init__(self, port: int, writer: Writer, clock: Clock) -> None:
+        self._writer, self._clock, self._inbox = writer, clock, Inbox()
+        self._arrived, self._taken = asyncio.Event(), asyncio.Event()
         self._context = zmq.asyncio.Context()
         self._socket = self._context.socket(zmq.ROUTER)
         self._socket.setsockopt(zmq.MAXMSGSIZE, FRAME_LIMIT_BYTES)
@@ -38,27 +39,42 @@ class Gateway:
         self._socket.close(linger=500)  # time for the last acknowledgements to leave
         self._context.term()
 
-    async def run(self) -> None:
-        """Serves until it is cancelled. A batch that it has taken is still committed and acknowledged."""
+    async def receive(self) -> None:
+        """Reads messages as they come, also during a commit, so that the time of their arrival is known."""
+        prompt = True
         while True:
             await self._socket.poll()
-            answering = asyncio.create_task(self._answer())
+            for _ in range(READS_AT_ONCE):
+                try:
+                    peer, *frames = await self._socket.recv_multipart(zmq.DONTWAIT)
+                except zmq.Again:
+                    prompt = True
+                    break
+                self._inbox.put(Arrival(peer, frames, self._clock.wall_ms(), prompt))
+                self._arrived.set()
+                while self._inbox.full:
+                    prompt = False
+                    self._taken.clear()
+                    await self._taken.wait()
+            else:
+                prompt = False
+                await asyncio.sleep(0)
+
+    async def answer(self) -> None:
+        """Serves until it is cancelled. A batch that it has taken is still committed and acknowledged."""
+        while True:
+            while not self._inbox:
+                self._arrived.clear()
+                await self._arrived.wait()
+            answering = asyncio.create_task(self._answer(self._inbox.take_batch()))
+            self._taken.set()
             try:
                 await asyncio.shield(answering)
             except asyncio.CancelledError:
                 await answering
                 raise
 
-    async def _answer(self) -> None:
-        batch: list[Arrival] = []
-        size = 0
-        while len(batch) < BATCH_MESSAGES and size < BATCH_BYTES:
-            try:
-                peer, *frames = await self._socket.recv_multipart(zmq.DONTWAIT)
-            except zmq.Again:
-                break
-            batch.append(Arrival(peer, frames))
-            size += sum(map(len, frames))
+    async def _answer(self, batch: list[Arrival]) -> None:
         for peer, reply in await self._writer.ingest(batch):
             # A ROUTER drops what it cannot send. The next heartbeat gets the same news.
             await self._socket.send_multipart([peer, wire.encode(reply)])

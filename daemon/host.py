@@ -41,21 +41,27 @@ class Host:
 
     def open(self, planned: PlannedSetup, late: bool) -> None:
         self.row.state, self._references = "open", planned.references
-        self._start(planned.setup, None)
+        try:
+            self._pipeline = Pipeline(self._description, planned.setup)
+        except Exception as error:
+            self._fail(error)
         self._log.save_recording(self.row)
         self._log.add_setup(self.row.id, VERSION, msgspec.json.encode(planned).decode())
         self._announce("open", None, late)
 
     def recover(self) -> None:
         """The results that feeding the log again gives are in the log already, so they are dropped."""
-        planned = msgspec.json.decode(self._log.setup(self.row.id) or "", type=PlannedSetup)
-        self._references = planned.references
-        after, state = self._saved_state()
-        self._start(planned.setup, state)
-        for logged in self._log.events(self.row.id, after):
-            if self._pipeline is None:
-                break
-            self._guarded(lambda pipeline, event=logged.event: pipeline.feed(event))
+        try:
+            planned = msgspec.json.decode(self._log.setup(self.row.id) or "", type=PlannedSetup)
+            self._references = planned.references
+            after, state = self._saved_state()
+            if state is None and self.row.duration_s > 2 * CHECKPOINT_S:
+                log.info("recording %s is processed again from the first of its %d scans", self.row.id, self.row.scans)
+            self._pipeline = Pipeline(self._description, planned.setup, state)
+            for logged in self._log.events(self.row.id, after):
+                self._pipeline.feed(logged.event)
+        except Exception as error:
+            self._fail(error)
 
     def add(self, event: Scans | Gap, time_ms: float, late: bool) -> None:
         """`time_ms` is when the event begins."""
@@ -89,12 +95,6 @@ class Host:
             except (msgspec.DecodeError, ValueError, TypeError):
                 log.warning("the saved state of recording %s cannot be read, and is rebuilt", self.row.id)
         return 0, None
-
-    def _start(self, setup: Setup, state: PipelineState | None) -> None:
-        try:
-            self._pipeline = Pipeline(self._description, setup, state)
-        except Exception as error:
-            self._fail(error)
 
     def _guarded(self, step: Callable[[Pipeline], list[Result]]) -> list[Result]:
         try:

@@ -7,6 +7,7 @@ from ..records import InputError, wire
 from ..storage.log import Log, StoreError
 from ..storage.rows import StreamRow
 from .clock import Clock
+from .inbox import Arrival
 from .plans import Plans
 from .recorder import Recorder
 from .sources import Source, Sources
@@ -17,11 +18,6 @@ MAX_INSTRUMENTS = 1000  # that have not ended their streams
 SETTLE_MS = 2000  # how long after acquiring a scan a driver may take to send it
 LOUD_REFUSALS = 20  # after these, a flood of bad messages gets a line in the log only every QUIET_S
 QUIET_S = 10.0
-
-
-class Arrival(NamedTuple):
-    peer: bytes
-    frames: list[bytes]
 
 
 class Reply(NamedTuple):
@@ -44,8 +40,8 @@ class Ingest:
     def take(self, batch: list[Arrival]) -> list[Reply]:
         """A connection gets one reply a stream for the whole batch, and besides that one for each invalid message."""
         replies: dict[tuple[bytes, str, object], Reply] = {}
-        for number, (peer, frames) in enumerate(batch):
-            reply = self._answer(peer, frames)
+        for number, arrival in enumerate(batch):
+            peer, reply = arrival.peer, self._answer(arrival)
             code = reply.code if isinstance(reply, wire.Refusal) else None
             key = peer, reply.stream, number if code == "invalid" else code
             replies.pop(key, None)  # the latest of its sort keeps its own place in the order
@@ -67,24 +63,22 @@ class Ingest:
         self._recorder.forget(instrument)
         self._sources.reload(instrument)
 
-    def _answer(self, peer: bytes, frames: list[bytes]) -> wire.FromDaemon:
+    def _answer(self, arrival: Arrival) -> wire.FromDaemon:
         stream, instrument = "", None
         try:
-            header, frame = wire.decode_message(frames)
+            header, frame = wire.decode_message(arrival.frames)
             stream, source = header.stream[:64], self._sources.of_stream(header.stream)
             if isinstance(header, wire.Hello):
                 instrument = header.instrument
                 with self._log.savepoint():
-                    return self._greet(peer, header)
-            if source is None or source.peer != peer:
+                    return self._greet(arrival, header)
+            if source is None or source.peer != arrival.peer:
                 return _refusal(stream, "hello", "this connection has not opened that stream")
             instrument, source.heard_s = source.stream.instrument, self._clock.steady_s()
             with self._log.savepoint():
-                return (
-                    self._beat(source, header)
-                    if isinstance(header, wire.Heartbeat)
-                    else self._accept(source, header, frame)
-                )
+                if isinstance(header, wire.Heartbeat):
+                    return self._beat(source, arrival, header)
+                return self._accept(source, header, frame)
         except InputError as error:  # raised only before anything in memory has changed
             self._count(f"{instrument or 'an unknown driver'}: {error}")
             return _refusal(stream, "invalid", str(error))
@@ -102,7 +96,7 @@ class Ingest:
             self._logged_s = self._clock.steady_s()
             log.warning("refused a message (%d so far) from %s", self.refused, reason)
 
-    def _greet(self, peer: bytes, hello: wire.Hello) -> wire.FromDaemon:
+    def _greet(self, arrival: Arrival, hello: wire.Hello) -> wire.FromDaemon:
         now_s = self._clock.steady_s()
         stream = self._log.stream(hello.stream)
         if stream is not None:
@@ -130,15 +124,15 @@ class Ingest:
                 hello.description.origin,
                 len(hello.description.channels),
             )
-        source.peer, source.heard_s, source.left = peer, now_s, False
-        source.offsets_ms.append(self._clock.wall_ms() - hello.time_ms)
+        source.peer, source.heard_s, source.left = arrival.peer, now_s, False
+        source.compare_clocks(arrival.time_ms - hello.time_ms, arrival.prompt)
         if hello.first_seq > source.stream.seq + 1:
             source.stream.seq, source.stream.hole = hello.first_seq - 1, "the driver no longer has these scans"
             self._log.save_stream(source.stream)
         return self._ack(source.stream)
 
-    def _beat(self, source: Source, beat: wire.Heartbeat) -> wire.Ack:
-        source.offsets_ms.append(self._clock.wall_ms() - beat.time_ms)
+    def _beat(self, source: Source, arrival: Arrival, beat: wire.Heartbeat) -> wire.Ack:
+        source.compare_clocks(arrival.time_ms - beat.time_ms, arrival.prompt and not beat.backlog)
         source.backlog = beat.backlog
         if not beat.backlog:
             self._recorder.settle(source, source.on_our_clock(beat.time_ms) - SETTLE_MS)

@@ -37,14 +37,15 @@ class Plans:
         return row
 
     def for_stream(self, instrument: str, plan: RecordingPlan, description: Description) -> str:
-        """The plan of a stream that is one recording. If it asks for nothing, what an operator started holds."""
+        """The plan of a stream that is one recording. If it asks for nothing, it takes one that waits for scans."""
         started = self.in_force(instrument)
-        if started is None or plan != RecordingPlan(source=plan.source):
+        row = None if started is None else self._log.recording(started)
+        if row is None or row.state != "waiting" or plan.asks_for_something:
             return self.create(instrument, plan, description).id
-        row = self.unused_recording(instrument, started)
         self._check(row, description)
         self._log.add_private(row.id, {"source": plan.source})
-        return started
+        self._log.add_bound(instrument, self._clock.wall_ms(), None)  # so that its subject passes to no other stream
+        return row.id
 
     def in_force(self, instrument: str) -> str | None:
         """What an operator has started and not stopped."""

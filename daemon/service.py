@@ -49,7 +49,7 @@ class Daemon:
         async with contextlib.AsyncExitStack() as stack:
             self._writer = stack.enter_context(contextlib.closing(Writer(settings, self._clock)))
             reader = stack.enter_context(Reader.beside(settings.data))
-            gateway = stack.enter_context(contextlib.closing(Gateway(settings.zmq_port, self._writer)))
+            gateway = stack.enter_context(contextlib.closing(Gateway(settings.zmq_port, self._writer, self._clock)))
             broker = None if settings.mqtt_url else await stack.enter_async_context(_embedded(settings.mqtt_port))
             address = BrokerAddress(LOOPBACK, broker.port) if broker else BrokerAddress.parse(settings.mqtt_url or "")
             self._mqtt = MqttOutput(address, settings.station, reader, self._clock)
@@ -64,7 +64,8 @@ class Daemon:
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self._mqtt.attempted.wait(), BROKER_WAIT_S)
             await stack.enter_async_context(self.part(self._keep_house()))
-            await stack.enter_async_context(self.part(gateway.run()))
+            await stack.enter_async_context(self.part(gateway.answer()))
+            await stack.enter_async_context(self.part(gateway.receive()))
             stack.push_async_callback(lambda: asyncio.gather(*(driver.stop() for driver in self._drivers)))
             self._drivers += [
                 SupervisedDriver(name, instrument.driver, gateway.endpoint, settings.data / "spool")
@@ -87,7 +88,7 @@ class Daemon:
             "store": {"error": self._writer.fault},
             "mqtt": {"connected": self._mqtt.connected, "backlog": self._mqtt.backlog, "error": self._mqtt.error},
             "drivers": [driver.status() for driver in self._drivers],
-        } | await self._writer.run(lambda station: station_status(station, now_s()))
+        } | await self._writer.look(lambda station: station_status(station, now_s()))
 
     async def _keep_house(self) -> None:
         while True:

@@ -81,7 +81,7 @@ def _read(path: Path) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: {error}") from None
     if isinstance(table.get("data"), str):
-        table["data"] = path.parent / Path(table["data"]).expanduser()
+        table["data"] = path.parent / _path(table["data"])
     instruments, shared = table.get("instruments"), table.get("analysis", {})
     for own in instruments.values() if isinstance(instruments, dict) else ():
         if isinstance(own, dict) and "analysis" in own:
@@ -96,7 +96,11 @@ def _merged(below: Any, above: Any) -> Any:
 
 
 def _convert(table: Mapping[str, Any]) -> Settings:
-    return msgspec.convert(table, Settings, strict=False, dec_hook=lambda _, text: Path(text).expanduser())
+    return msgspec.convert(table, Settings, strict=False, dec_hook=lambda _, text: _path(text))
+
+
+def _path(text: str) -> Path:
+    return Path(os.path.expanduser(text))  # noqa: PTH111 (Path.expanduser raises for an unknown user)
 
 
 def _checked(table: dict[str, Any], origin: str) -> dict[str, Any]:

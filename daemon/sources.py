@@ -40,6 +40,11 @@ class Source:
     def holds_instrument(self, now_s: float) -> bool:
         return not self.stream.ended and not self.left and now_s - self.heard_s < TAKEOVER_S
 
+    def compare_clocks(self, offset_ms: float, prompt: bool) -> None:
+        """A message that may have been held up can show that the offset is less than was thought, but never more."""
+        if prompt or offset_ms < min(self.offsets_ms, default=0.0):
+            self.offsets_ms.append(offset_ms)
+
     def on_our_clock(self, time_ms: float) -> float:
         offset_ms = min(self.offsets_ms, default=0.0)  # delay only ever adds to it
         return time_ms + offset_ms if abs(offset_ms) > CLOCK_TOLERANCE_MS else time_ms

@@ -49,6 +49,7 @@ class SupervisedDriver:
             outcome = await self._run_once()
             if outcome is None or self._stopping.is_set():
                 self._state = "finished"
+                log.info("the driver of %s has %s", self._instrument, "stopped" if outcome else "finished")
                 return
             wait_s = RESTART_S[0] if loop.time() - started_s > STEADY_S else wait_s
             log.warning("the driver of %s %s; starting it again in %g s", self._instrument, outcome, wait_s)

@@ -9,7 +9,8 @@ from typing import TypeVar
 from ..records import wire
 from ..storage.log import StoreError
 from .clock import Clock
-from .ingest import Arrival, Reply
+from .inbox import Arrival
+from .ingest import Reply
 from .news import News
 from .settings import Settings
 from .station import Station
@@ -58,6 +59,10 @@ class Writer:
                 log.error("the store cannot be written (%s); drivers keep their scans until it can", error)
             self._fault = self._clock.steady_s(), f"the store cannot be written: {error}"
             raise
+
+    async def look(self, job: Callable[[Station], T]) -> T:
+        """For a job that changes nothing, and so works while the store cannot be written."""
+        return await asyncio.get_running_loop().run_in_executor(self._thread, job, self._station)
 
     async def ingest(self, batch: list[Arrival]) -> list[Reply]:
         try:

@@ -3,18 +3,16 @@
 from collections.abc import Iterable
 
 import msgspec
-import numpy as np
 
 from ..records import Description, Gap, InputError, Result, Scans, Trace
 from .breath import BreathSampler, SamplerState
 from .processor import Processor
 from .sample import BreathSample
 from .scoring import AirState, AirSummary, References, Scorer, ScorerState, StandardState, StandardSummary
+from .scoring.moments import measured
 from .selection import SINGLE_BREATH, SingleBreathSampler, SingleBreathState
 from .settings import Setup
 from .timeline import Timeline
-
-LARGEST_VALUE = 1e100  # past this it is no measurement, and its square would soon overflow
 
 
 class PipelineState(msgspec.Struct, kw_only=True):
@@ -80,8 +78,7 @@ class Pipeline:
     def _measurements(self, scans: Scans) -> Scans:
         if len(scans) and scans.values.shape[1] != self._channels:
             raise InputError(f"the stream has {self._channels} channels, and these scans {scans.values.shape[1]}")
-        absurd = np.abs(scans.values) > LARGEST_VALUE
-        return Scans(scans.t_s, np.where(absurd, np.nan, scans.values)) if absurd.any() else scans
+        return Scans(scans.t_s, measured(scans.values))
 
     def _scored(self, found: Iterable[Trace | BreathSample]) -> list[Result]:
         results: list[Result] = []

@@ -64,6 +64,10 @@ class RecordingPlan(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=Tru
             if not (math.isfinite(ppb) and ppb >= 0):
                 raise InputError(f"the concentration of {name!r} is {ppb}, and must be zero or more")
 
+    @property
+    def asks_for_something(self) -> bool:
+        return self != RecordingPlan(source=self.source)
+
 
 class Recording(Result, frozen=True, kw_only=True, tag="recording"):
     """A recording has had its first scan, or its last."""

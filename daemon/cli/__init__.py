@@ -51,11 +51,17 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         app(prog_name="breathd")
-    except ValueError as error:
+    except (ValueError, OSError) as error:
         from ...records import InputError
         from .terminal import complain
 
-        if not isinstance(error, InputError):
+        if isinstance(error, OSError):  # such as a full disk under the output
+            complain(f"{error.filename or 'cannot write'}: {error.strerror or error}")
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or the flush at exit would fail again
+        elif isinstance(error, UnicodeEncodeError):
+            complain(f"{error.object[error.start : error.end]!a} cannot be written as {error.encoding}")
+        elif isinstance(error, InputError):
+            complain(error)
+        else:
             raise
-        complain(error)
         sys.exit(2)

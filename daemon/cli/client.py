@@ -8,8 +8,6 @@ import msgspec
 
 from ...records import InputError
 
-TIMEOUT_S = 15
-
 
 class Unreachable(InputError):
     """No daemon answers at the address."""
@@ -18,13 +16,13 @@ class Unreachable(InputError):
 class Client:
     """Straight to the address: a proxy from the environment has no business with subjects' names."""
 
-    def __init__(self, url: str | None) -> None:
+    def __init__(self, url: str | None, timeout_s: float = 15) -> None:
         if url is None:
             from ..addresses import LOOPBACK
             from ..settings import load_settings
 
             url = f"http://{LOOPBACK}:{load_settings().http_port}"
-        self.url = url
+        self.url, self._timeout_s = url, timeout_s
         try:
             parts = urlsplit(url if "://" in url else f"http://{url}")
             self._host, self._port = parts.hostname or "", parts.port
@@ -37,14 +35,11 @@ class Client:
         return self._ask("GET", f"{route}?{urlencode({k: v for k, v in query.items() if v is not None})}", None)
 
     def post(self, route: str, body: dict[str, Any]) -> Any:
-        try:
-            return self._ask("POST", route, msgspec.json.encode(body))
-        except UnicodeEncodeError:
-            raise InputError("an argument holds bytes that are not text in this terminal's encoding") from None
+        return self._ask("POST", route, msgspec.json.encode(body))
 
     def _ask(self, method: str, route: str, body: bytes | None) -> Any:
         try:
-            connection = http.client.HTTPConnection(self._host, self._port, timeout=TIMEOUT_S)
+            connection = http.client.HTTPConnection(self._host, self._port, timeout=self._timeout_s)
             try:
                 connection.request(method, f"/api/v1/{route}", body, {"Content-Type": "application/json"})
                 response = connection.getresponse()

@@ -60,6 +60,8 @@ def cms_sim(
         except OSError as error:
             raise InputError(f"{truth}: {error.strerror}") from None
         drive_simulator(simulator, link, settings.scan_s, pace, math.inf if seconds is None else seconds, stop, table)
+    if supervised and stop.is_set():
+        raise typer.Exit(1)  # it has not finished, so a daemon that did not ask for this starts it again
 
 
 def replay(
@@ -120,7 +122,7 @@ def replay(
     if json:
         print_json({"kind": "replay", "instrument": instrument, "recording": ack.recording, "scans": ack.scans})
     else:
-        show(f"{ack.scans} scans are stored as recording {ack.recording} of {instrument}")
+        show(f"{ack.scans} scans are stored, and recording {ack.recording} of {instrument} is closed")
 
 
 def _endpoint(connect: str | None) -> str:

@@ -28,7 +28,7 @@ def export(
     config: o.Config = None,
     json: Annotated[bool, Option("--json", help="The same as --format jsonl.")] = False,
 ) -> None:
-    """Write stored results or raw scans, also beside a running daemon."""
+    """Write stored results or raw scans. It works beside a running daemon."""
     from ...records import InputError, Result
     from ...storage import Store
     from ...storage.export import columns_of, write_csv, write_jsonl
@@ -41,8 +41,8 @@ def export(
     if kind not in (None, *kinds):
         raise InputError(f"--kind is {kind!r}, and must be one of {', '.join(kinds)}")
     format_ = format_ or ("csv" if output and output.suffix.lower() == ".csv" and not json else "jsonl")
-    if format_ not in ("jsonl", "csv"):
-        raise InputError(f"--format is {format_!r}, and must be jsonl or csv")
+    if format_ not in ("jsonl", "csv") or (json and format_ != "jsonl"):
+        raise InputError(f"--format is {format_!r}, and must be jsonl{' with --json' if json else ' or csv'}")
 
     with Store(load_settings(config, data=data).data) as store:
         labels = store.channels(instrument, recording)

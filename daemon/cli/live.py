@@ -18,7 +18,7 @@ def status(url: o.Url = None, json: o.Json = False) -> None:
         print_json(state)
     else:
         show(*status_view(state))
-    if state["store"]["error"] or state["mqtt"]["error"]:
+    if state["store"]["error"] or not state["mqtt"]["connected"]:
         raise typer.Exit(1)
 
 
@@ -32,9 +32,10 @@ def watch(
     import sys
 
     from .client import Client
+    from .views import STALE_S
     from .watching import Watcher
 
-    watcher = Watcher(Client(url), seconds)
+    watcher = Watcher(Client(url, STALE_S), seconds)
     with contextlib.suppress(KeyboardInterrupt):
         if sys.stdout.isatty() and not json:
             watcher.draw()

@@ -82,8 +82,8 @@ def speed_of(text: str) -> float:
     from ...records import InputError
 
     speed = float("inf") if text == "max" else number("--speed", text)
-    if not speed > 0:
-        raise InputError(f"--speed is {text!r}, and must be above zero, or 'max'")
+    if not speed >= 0.001:
+        raise InputError(f"--speed is {text!r}, and must be at least 0.001, or 'max'")
     return speed
 
 

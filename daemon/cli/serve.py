@@ -16,8 +16,6 @@ MqttPort = Annotated[int | None, Option(metavar="N", help="The embedded broker's
 HttpPort = Annotated[int | None, Option(metavar="N", help="The port of /healthz and the API.")]
 MqttUrl = Annotated[str | None, Option(metavar="URL", help="Use this broker in place of the embedded one.")]
 
-DEMO_INSTRUMENTS = {"cms-demo": {"driver": ["cms-sim"]}}
-
 
 def run(
     config: o.Config = None,
@@ -53,21 +51,24 @@ def demo(
     method: o.Method = None,
     tracer: o.Tracer = None,
 ) -> None:
-    """Run the daemon with a simulated instrument, and print its breaths."""
+    """Run the daemon with a simulated instrument."""
     import asyncio
     import tempfile
 
+    from msgspec.structs import replace
+
     from ..addresses import is_free
     from ..service import Daemon, serve
-    from ..settings import Settings, load_settings
+    from ..settings import InstrumentSettings, Settings, load_settings
     from .narration import Narrator
 
     ports = {"zmq_port": zmq_port, "mqtt_port": mqtt_port, "http_port": http_port}
     with tempfile.TemporaryDirectory(prefix="breathd-demo-") as scratch:
         # A demo should simply run, so it steps aside from a default port that something else has.
         defaults = {name: 0 for name in ports if not is_free(getattr(Settings(), name))}
-        defaults |= {"data": scratch, "instruments": DEMO_INSTRUMENTS}
-        settings = load_settings(config, defaults, data=data, station=station, mqtt_url=mqtt_url, **ports)
+        settings = load_settings(config, defaults, data=data or scratch, station=station, mqtt_url=mqtt_url, **ports)
+        # Only its own: a real instrument's scans must not go into a folder that is about to be deleted.
+        settings = replace(settings, instruments={"cms-demo": InstrumentSettings(driver=("cms-sim",))})
         daemon = Daemon(_prepared(settings, method, tracer), close_recordings=True)
         asyncio.run(serve(daemon, seconds, Narrator(daemon, settings).narrate))
 
@@ -79,11 +80,13 @@ def _prepared(settings: "Settings", method: str | None, tracer: str | None) -> "
     from .drive import drivers
     from .terminal import start_logging
 
-    known = [command.name for command in drivers.registered_commands]
+    known = [str(command.name) for command in drivers.registered_commands]
     instruments = {}
     for name, own in settings.instruments.items():
         if own.driver and own.driver[0] not in known:
-            raise InputError(f"instruments.{name}.driver: there is no driver {own.driver[0]!r}; there is {known}")
+            raise InputError(
+                f"instruments.{name}.driver: there is no driver {own.driver[0]!r}; the drivers are {', '.join(known)}"
+            )
         instruments[name] = replace(own, analysis=own.analysis and own.analysis.choosing(method, tracer))
     start_logging()
     return replace(settings, analysis=settings.analysis.choosing(method, tracer), instruments=instruments)

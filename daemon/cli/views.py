@@ -31,7 +31,7 @@ def status_view(status: dict[str, Any]) -> list[RenderableType]:
         ),
         "",
     ]
-    headings = ["instrument", "state", "recording", "length>", "scans>", "gaps>", "breaths>", "per min>", "enough"]
+    headings = ["instrument", "state", "length>", "scans>", "gaps>", "breaths>", "/min>", "enough"]
     instruments = table(headings, map(_row, status["instruments"]))
     return [*map(printable, lines), instruments if status["instruments"] else "No instrument has connected yet."]
 
@@ -50,11 +50,11 @@ def _row(instrument: dict[str, Any]) -> list[object]:
         state = "no scans"
     state += "" if instrument["origin"] == "live" else f", {instrument['origin']}"
     if (recording := instrument["recording"]) is None:
-        return [instrument["instrument"], state, *[None] * 7]
+        return [instrument["instrument"], state, *[None] * 6]
     breath = recording["last_breath"]
     current = breath and _is_live(instrument) and recording["duration_s"] - breath["end_s"] < WAVE_S
     return [
-        *(instrument["instrument"], state, recording["id"], duration(recording["duration_s"])),
+        *(instrument["instrument"], state, duration(recording["duration_s"])),
         *(recording["scans"], recording["gaps"], recording["breaths"]),
         breath["rate_per_min"] if current else None,
         recording["waiting_for"] == [],

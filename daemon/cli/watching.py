@@ -67,6 +67,9 @@ class Watcher:
             time.sleep(REFRESH_S)
 
     def _new_results(self) -> Iterator[dict[str, Any]]:
-        while (page := self._client.get("results", after=self._next))["results"]:
+        while True:
+            page = self._client.get("results", after=self._next)
             self._next = page["next"]
+            if not page["results"]:
+                return
             yield from page["results"]

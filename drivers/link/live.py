@@ -12,12 +12,11 @@ from typing import Self
 
 from ...records import Description, InputError, Scans, wire
 from ...records.recordings import check_name
-from .sender import DEFAULT_ENDPOINT, Parcel, Sender, check_endpoint, now_ms
+from .sender import DEFAULT_ENDPOINT, Parcel, Sender, block_rows, check_endpoint, now_ms
 from .spool import Spool, SpooledStream, default_folder
 
 log = logging.getLogger(__name__)
 
-BLOCK_BYTES = 2**18
 RELEASE_S = 1.0  # acknowledged messages are deleted in groups, since each deletion waits for the disk
 LEAST_DOWNTIME_S = 0.001  # keeps times rising when the wall clock was set back during a restart
 CLOSE_S = 2.0
@@ -88,7 +87,7 @@ class Link:
             parcels.append(Parcel(hole, b"", made_ms))
         scans = Scans(scans.t_s + shift_s, scans.values)
         wire.check_times(scans, stream.last_s)
-        rows = max(1, BLOCK_BYTES // (8 * (channels + 1)))
+        rows = block_rows(channels)
         for row in range(0, len(scans), rows):
             seq = stream.seq + len(parcels) + 1
             parcels.append(Parcel(*wire.pack_scans(stream.id, seq, float(times_ms[row]), scans[row:][:rows]), made_ms))

@@ -11,14 +11,13 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from ...records import Scans, wire
+from ...records import InputError, Scans, wire
 from ...records.recordings import RecordingPlan, check_name
 from ..formats import TraceFile
-from .sender import Parcel, Sender, now_ms
+from .sender import Parcel, Sender, block_rows, now_ms
 
 log = logging.getLogger(__name__)
 
-BLOCK_BYTES = 2**16  # small enough that a live instrument never waits long behind one
 OVERDUE_WAIT_S = 0.02  # a scan is overdue while the window is full or the daemon is away, or if it has just fallen due
 
 
@@ -26,6 +25,7 @@ class Bookmark(msgspec.Struct):
     """What a later run needs in order to go on with the same recording."""
 
     stream: str
+    plan: str  # a digest, salted with the stream's id, since the plan names a subject
     start_ms: float | None = None  # the wall time given to the file's first scan
 
 
@@ -55,7 +55,10 @@ class Replay:
         bookmark = _load(path) if resume else None
         if resume and bookmark is None:
             log.warning("there is no earlier replay of this file as %r to resume; starting one", self._instrument)
-        bookmark = bookmark or Bookmark(uuid.uuid4().hex)
+        if bookmark is None:
+            bookmark = Bookmark(stream := uuid.uuid4().hex, self._digest(stream))
+        elif self._plan.asks_for_something and bookmark.plan != self._digest(bookmark.stream):
+            raise InputError("--resume goes on with a recording that began with another subject, role or other choice")
         backlog = _FileBacklog(self._trace, self._instrument, self._plan, self._speed, self._origin_s, bookmark)
         saved = False
         with contextlib.closing(Sender(connect, backlog)) as sender:
@@ -68,6 +71,10 @@ class Replay:
                     on_progress(sender.ack.scans / self._scans)
                     if sender.ack.ended:
                         return sender.ack
+
+    def _digest(self, salt: str) -> str:
+        asked = msgspec.structs.replace(self._plan, source=None)
+        return hashlib.sha256(msgspec.json.encode((salt, asked), order="sorted")).hexdigest()
 
 
 def _load(path: Path) -> Bookmark | None:
@@ -153,8 +160,7 @@ class _FileBacklog:
         if self._rest is None:
             self._ended = True
             return Parcel(wire.End(stream=stream, seq=seq), b"", now_ms())
-        most = max(1, BLOCK_BYTES // (8 * (self._rest.values.shape[1] + 1)))
-        due_in_s = self._due_in_s(self._rest.t_s[:most])
+        due_in_s = self._due_in_s(self._rest.t_s[: block_rows(self._rest.values.shape[1])])
         rows = int(np.count_nonzero(due_in_s <= 0))
         if not rows:
             return None

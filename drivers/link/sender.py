@@ -20,6 +20,8 @@ DEFAULT_ENDPOINT = f"tcp://127.0.0.1:{wire.DEFAULT_PORT}"
 # What may be on its way at once. It bounds the daemon's memory, and stays below ZeroMQ's high-water mark.
 WINDOW_MESSAGES = 128
 WINDOW_BYTES = 2**20
+BLOCK_ROWS = 256  # with BLOCK_BYTES, so that another instrument never waits long behind one block
+BLOCK_BYTES = 2**16
 SILENCE_S = 10.0  # the daemon answers every heartbeat, so this long without a word is a dead connection
 RETRY_S = 0.5  # between attempts that the daemon turns down
 LATE_S = 1.0  # a block that waited this long for a connection is no longer current
@@ -56,6 +58,10 @@ class Backlog(Protocol):
 
 def now_ms() -> float:
     return time.time() * 1000
+
+
+def block_rows(channels: int) -> int:
+    return max(1, min(BLOCK_ROWS, BLOCK_BYTES // (8 * (channels + 1))))
 
 
 def check_endpoint(endpoint: str) -> None:

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from breathd.daemon.ingest import Arrival
+from breathd.daemon.inbox import Arrival
 from breathd.records import Scans, wire
 from breathd.records.recordings import RecordingPlan
 
@@ -133,7 +133,7 @@ def test_one_instrument_s_failure_spares_the_rest_of_the_batch(desk, peer, monke
 
     def arrival(who, scans):
         header, frame = wire.pack_scans(who.stream, 1, START_MS, scans)
-        return Arrival(f"{who.stream}/1".encode(), [wire.encode(header), frame])
+        return Arrival(f"{who.stream}/1".encode(), [wire.encode(header), frame], START_MS)
 
     monkeypatch.setattr(desk.station.log, "add_event", failing)
     batch = [arrival(peer, SCANS[:3]), arrival(other, SCANS[:5])]

@@ -139,6 +139,7 @@ def test_each_replay_is_a_new_recording_unless_it_is_resumed(lab, daemon, tmp_pa
     first.send_signal(signal.SIGINT)
     assert first.wait(30) == 130
     assert "--resume" in first.err.read_text()
+    assert "another subject" in lab.refusal(*daemon.replay(path, "--resume", "--subject", "B"))
     (resumed,) = lab.json(*daemon.replay(path, "--resume"))
     assert lab.json(*daemon.replay(path, "--resume")) == [resumed]
     assert [scan["t_s"] for scan in daemon.export("scan")] == breathing(120).t_s.tolist()

@@ -118,20 +118,31 @@ def test_a_clock_that_steps_back_changes_no_recording_and_no_result(desk, peer):
     assert last["time_ms"] == round(START_MS - 3_600_000 + 1000 * last["end_s"])
 
 
-def test_a_replay_comes_under_the_operator_s_recording_unless_it_has_its_own_subject(desk):
+def test_one_replay_takes_the_recording_that_waits_for_it_unless_it_has_its_own_subject(desk):
     desk.start(subject="A")
-    for stream, plan in [("a", {"source": "a.csv"}), ("b", {"source": "b.csv"}), ("c", {"subject": "C"})]:
+    for stream, plan in [("c", {"subject": "C"}), ("a", {"source": "a.csv"}), ("b", {"source": "b.csv"})]:
         replay = Peer(desk, stream=stream, plan=RecordingPlan(**plan))
         replay.hello()
         replay.send(SCANS[:10])
-        with pytest.raises(InputError, match="is replaying a file"):
-            desk.start(subject="B")
+        for control in (desk.start, desk.stop) if stream != "c" else ():
+            with pytest.raises(InputError, match="is replaying a file"):
+                control()
         replay.end()
-    assert [(row["subject"], row["source"]) for row in desk.recordings()] == [
-        ("A", "a.csv"),
-        ("A", "b.csv"),
-        ("C", None),
-    ]
+    listed = [(row["subject"], row["source"], row["scans"]) for row in desk.recordings()]
+    assert listed == [("A", "a.csv", 10), ("C", None, 10), (None, "b.csv", 10)]
+
+
+@pytest.mark.parametrize("held_up_by", ["the daemon", "the driver's backlog"])
+def test_heartbeats_that_were_held_up_are_not_taken_for_a_slow_clock(desk, peer, held_up_by):
+    desk.start(subject="A")
+    desk.clock.now_s = 20.1
+    desk.start(subject="B")
+    desk.prompt, peer.clock_error_ms = held_up_by != "the daemon", -30_000
+    for _ in range(40):
+        peer.beat(backlog=int(desk.prompt))
+    peer.clock_error_ms = 0
+    peer.stream_in(SCANS[:200])
+    assert summary(desk) == [("A", 101, "closed"), ("B", 99, "open")]
 
 
 def test_a_mark_is_timed_in_the_recording_in_force(desk, peer):

@@ -75,3 +75,10 @@ def test_settings_that_do_not_fit_a_live_stream_cost_no_scan(desk):
     peer.stream_in(SCANS[:100])
     (recording,) = desk.recordings()
     assert (recording["scans"], "no channel '77'" in recording["error"]) == (100, True)
+
+
+def test_a_recording_that_cannot_be_taken_up_again_still_takes_its_scans(desk):
+    crash_at(desk, 100, "UPDATE setups SET setup = '{'")
+    (recording,) = desk.recordings()
+    assert (recording["scans"], recording["state"]) == (1000, "closed")
+    assert "processing failed" in recording["error"]

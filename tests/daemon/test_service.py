@@ -105,8 +105,9 @@ def supervising(lab, tmp_path):
     return daemon
 
 
-def test_a_supervised_driver_is_restarted_and_its_downtime_is_a_gap(supervising):
-    os.kill(supervising.status()["drivers"][0]["pid"], signal.SIGKILL)
+@pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGTERM])
+def test_a_supervised_driver_is_restarted_and_its_downtime_is_a_gap(supervising, ending):
+    os.kill(supervising.status()["drivers"][0]["pid"], ending)
     wait_for(lambda: any("not running" in gap["reason"] for gap in supervising.export("gap")), "the gap")
     (driver,) = supervising.status()["drivers"]
     assert (driver["state"], driver["restarts"]) == ("running", 1)
@@ -139,3 +140,9 @@ def test_the_demo_runs_beside_a_subscriber_and_ends_its_recording(lab):
     assert len([score for score in subscriber.payloads("on_breath") if score["final"]]) == 271
     stored = {breath["id"] for breath in daemon.export("breath")}
     assert {r["id"] for r in json_lines(watch.out.read_text()) if r["kind"] == "breath"} <= stored
+
+
+def test_the_demo_keeps_out_of_a_store_that_the_environment_names(lab, tmp_path):
+    lab.env["BREATHD_DATA"] = str(tmp_path / "real")
+    assert "simulated" in lab.run("demo", "--seconds", 1, *Daemon(lab).ports).stdout
+    assert not (tmp_path / "real").exists()

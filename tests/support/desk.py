@@ -2,7 +2,7 @@
 
 import msgspec
 
-from breathd.daemon.ingest import Arrival
+from breathd.daemon.inbox import Arrival
 from breathd.daemon.settings import Settings
 from breathd.daemon.station import Station
 from breathd.records import wire
@@ -28,6 +28,7 @@ class FakeClock:
 class Desk:
     def __init__(self, folder):
         self.folder, self.clock, self.traces, self.infos = folder, FakeClock(), [], []
+        self.prompt = True
         self.station = Station(Settings(data=folder), self.clock)
 
     def restart(self, **settings):
@@ -42,7 +43,9 @@ class Desk:
         return value
 
     def take(self, peer, *frames):
-        (reply,) = self.do(lambda station: station.ingest.take([Arrival(peer, list(frames))]))
+        (reply,) = self.do(
+            lambda station: station.ingest.take([Arrival(peer, list(frames), self.clock.wall_ms(), self.prompt)])
+        )
         return reply.header
 
     def tick(self, seconds=0):
