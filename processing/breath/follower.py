@@ -34,7 +34,8 @@ class Tuning(msgspec.Struct, frozen=True, kw_only=True):
     scan_s: float
     median_scans: int  # the running median that removes short spikes
     mean_scans: int  # the running mean that follows it
-    noise: float  # the standard deviation of one scan
+    noise: float  # the standard deviation of one scan on a plateau
+    trough_noise: float  # and between breaths
     swing: float  # from trough to peak
     top: float  # the level of the peaks
     length_s: float  # of an exhalation

@@ -16,7 +16,7 @@ TOLERANCE = (0.03, 0.15)  # of the height: how far from its level a flat stretch
 TOLERANCE_IN_NOISE = 1.5  # standard deviations
 TOP = 0.9  # the quantile that stands for the plateau's level; the highest value is mostly noise
 FEWEST_COMPANIONS = 3  # the fewest that outvote one
-RISING = 0.7  # standard errors: a third of the break-even point of 2, because a climb also ends short of the true level
+RISING = 0.7  # well under the break-even point of 2, because a climb also ends short of the true level
 BURST = 0.25  # a channel counts as at most this far above the others, so that an aroma or a spike does not lead
 WASHING_OUT = 0.1  # of the height: a last scan that has dropped by this much is past the plateau
 LEAST_SHARE = 0.2  # of the exhalation's scans; fewer would measure a ripple
@@ -39,7 +39,7 @@ def end_tidal(t_s: Array, tracer: Array, companions: Array, pulse: Pulse, tuning
     rows = np.flatnonzero((t_s >= pulse.start_s) & (t_s <= pulse.end_s))
     if not len(rows):
         return rows
-    level, tolerance = _level(tracer[rows], pulse, tuning)
+    level, tolerance = _level(tracer[rows], pulse, tuning, tuning.noise)
     # A spike in the tracer alone marks a scan that cannot be trusted.
     limit = quantile(tracer[rows], 0.75) + pulse.height / 2 + 3 * tuning.noise
     dropped = len(rows) > 1 and level[-2] - level[-1] > max(WASHING_OUT * pulse.height, tolerance)
@@ -95,7 +95,7 @@ def inspired(t_s: Array, tracer: Array, pulse: Pulse, tuning: Tuning, from_s: fl
     count = int(t_s.searchsorted(pulse.start_s))
     if not count:
         return Inspired(np.arange(0), False)
-    level, tolerance = _level(tracer[:count], pulse, tuning)
+    level, tolerance = _level(tracer[:count], pulse, tuning, tuning.trough_noise)
     recent = min(int(t_s.searchsorted(pulse.start_s - INSPIRED_S)), count - 1)
     floor = quantile(level[recent:], 0.15)
     flat = np.flatnonzero(level <= floor + tolerance / 2)
@@ -103,13 +103,13 @@ def inspired(t_s: Array, tracer: Array, pulse: Pulse, tuning: Tuning, from_s: fl
     last = flat[-1] - (len(flat) >= 4) * max(1, round(0.1 / tuning.scan_s))
     last = max(last, flat[0])
     rows = np.arange(min(max((flat[0] + last + 1) // 2, recent), last), last + 1)
-    rows = rows[tracer[rows] <= quantile(tracer[rows], 0.5) + pulse.height / 4 + 3 * tuning.noise]
+    rows = rows[tracer[rows] <= quantile(tracer[rows], 0.5) + pulse.height / 4 + 3 * tuning.trough_noise]
 
     fallen = int(np.argmax(level <= floor + pulse.height / 4))
     before = (t_s[fallen - 1], level[fallen - 1]) if fallen else (from_s, floor + END_LEVEL * pulse.height)
     fallen_s = float(np.interp(floor + pulse.height / 4, (level[fallen], before[1]), (t_s[fallen], before[0])))
     # Noise hides a slope, so a noisy trough has to last longer to count as settled.
-    needed = SETTLED * max(1, tuning.noise / pulse.height / TOLERANCE[0])
+    needed = SETTLED * max(1, tuning.trough_noise / pulse.height / TOLERANCE[0])
     return Inspired(rows, pulse.start_s - fallen_s >= needed * max(fallen_s - from_s, tuning.scan_s / 2))
 
 
@@ -117,9 +117,9 @@ def _reach(tuning: Tuning) -> int:
     return (tuning.mean_scans - 1) // 2
 
 
-def _level(tracer: Array, pulse: Pulse, tuning: Tuning) -> tuple[Array, float]:
+def _level(tracer: Array, pulse: Pulse, tuning: Tuning, noise: float) -> tuple[Array, float]:
     """The tracer with its noise smoothed, and how much of it may remain."""
     reach = _reach(tuning)
-    noise = tuning.noise / math.sqrt(2 * reach + 1)
+    noise /= math.sqrt(2 * reach + 1)
     tolerance = min(max(TOLERANCE_IN_NOISE * noise, TOLERANCE[0] * pulse.height), TOLERANCE[1] * pulse.height)
     return smoothed(tracer, reach), tolerance

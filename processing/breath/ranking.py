@@ -4,7 +4,7 @@
 """
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -17,12 +17,16 @@ LARGEST, LARGE_VARIATION, LARGE_Z = 4, 0.3, 2.5  # the few that vary most, if by
 FULL_DUTY = 0.3  # merit stops growing with the share of the time spent high, here,
 FULL_EDGES = 8  # with the number of rises and falls,
 FULL_DEPTH = 0.6  # and with the share of the top that is swing
+ABOVE_LIMIT = 3  # a tracer with zeros must reach this many times the detection limit
 
 IN_STEP = 0.6  # the correlation from which two channels count as moving together, or against each other
 GREATEST_FOLD = 30  # no fold change counts for much more than this
 ECHO = 0.9  # the correlation from which another channel has the same waveform,
 ECHO_Z = 4.5  # if it is also this far beyond chance
 ECHOES = 2  # this many other channels do not share a waveform by accident
+SPECTRUM = 15  # when more than this, and most of all channels, share one, it may be the instrument's own
+
+Echo = Literal["none", "some", "all"]  # which other channels have the same waveform
 
 
 class Company(NamedTuple):
@@ -32,7 +36,7 @@ class Company(NamedTuple):
     against: Rows
     along_weight: float
     against_weight: float
-    echoed: bool
+    echo: Echo
 
 
 def merit(frames: Array, rest: Array) -> Array:
@@ -69,19 +73,30 @@ def merit(frames: Array, rest: Array) -> Array:
     return merits
 
 
+def at_detection_limit(values: Array) -> Mask:
+    """The channels that only flicker about a limit under which the instrument writes zero.
+
+    Drift carries such a channel across the limit and back, which looks like the cleanest of pulses.
+    """
+    least, most = np.where(values > 0, values, np.inf).min(axis=0), np.fmax.reduce(values, axis=0, initial=0)
+    limit, has_zeros = float(least.min()), (values == 0).any(axis=0)
+    shared = (has_zeros & (least < 1.1 * limit)).sum() > ECHOES and most.max() > 3 * ABOVE_LIMIT * limit
+    return has_zeros & (most < ABOVE_LIMIT * limit) & shared
+
+
 def company(frames: Array, rest: Array, column: int, favour: Array) -> Company:
     """`favour` weighs each channel that may join a camp; columns beyond its length do not."""
     norms = np.sqrt(np.einsum("ij,ij->j", rest, rest))
     correlation = (rest[:, column] @ rest / np.maximum(norms * norms[column], 1e-300))[: len(favour)]
     along, against = np.flatnonzero(correlation > IN_STEP), np.flatnonzero(correlation < -IN_STEP)
-    echoes = correlation > max(ECHO, math.tanh(ECHO_Z / math.sqrt(len(frames) - 4)))
+    echoes = (correlation > max(ECHO, math.tanh(ECHO_Z / math.sqrt(len(frames) - 4)))).sum()
     high = frames[:, column] > frames[:, column].mean()
     return Company(
         along[np.argsort(-correlation[along].round(9), kind="stable")],
         against,
         _weight(frames[:, along], high, favour[along]),
         _weight(frames[:, against], ~high, favour[against]),
-        echoed=int(echoes.sum()) > ECHOES,
+        "none" if echoes <= ECHOES else "all" if echoes > max(len(favour) / 2, SPECTRUM) else "some",
     )
 
 
@@ -96,7 +111,7 @@ def _weight(camp: Array, high: Mask, favour: Array) -> float:
     up, down = camp[high], np.sort(camp[~high], axis=0)
     top, base = np.maximum(up.mean(axis=0), 0), np.maximum(down[len(down) // 3], 0)
     # Zeros may hide anything under the detection limit, which the least reading and the noise both bound.
-    hidden = np.minimum(np.where(camp > 0, camp, np.inf).min(axis=0), 3 * up.std(axis=0))
-    doubt = np.where(base > 0, 0, hidden) + top / GREATEST_FOLD + 1e-100
+    hidden = np.minimum(np.where(camp > 0, camp, np.inf).min(axis=0), 6 * up.std(axis=0))
+    base, doubt = np.where(base > 0, base, hidden), top / GREATEST_FOLD + 1e-100
     *_, second, first = np.sort(np.append(np.log((top + doubt) / (base + doubt)) * favour, 0))
     return float(first + second / 8)

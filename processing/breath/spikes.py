@@ -8,6 +8,7 @@ from .arrays import Mask, Rows, row_medians
 
 WITNESSES = 9  # enough for a median that a few wrong choices do not move
 STEADY = 0.3  # the most that a witness's 10th and 90th percentiles differ, as a share of its level
+STEADY_AMONG_MANY = 0.5  # the same, if that gives a full set, whose median bears more drift and noise
 JUMP = 1.4  # a steady channel's noise almost never reaches this factor
 CONTEXT = 7  # scans; their median outvotes a spike up to three scans long
 
@@ -25,7 +26,9 @@ class Witnesses(msgspec.Struct, frozen=True):
             ranked[(share * last).round().astype(int), np.arange(len(last))] for share in (0.1, 0.5, 0.9)
         )
         # A constant column is a setting or a placeholder, and would not show a spike.
-        steady = np.flatnonzero((high > low) & (high - low < STEADY * level))
+        steady = np.flatnonzero((high > low) & (high - low < STEADY_AMONG_MANY * level))
+        if len(steady) < WITNESSES:
+            steady = steady[(high - low)[steady] < STEADY * level[steady]]
         columns = steady[np.argsort((high - low)[steady] / level[steady], kind="stable")[:WITNESSES]]
         return cls(columns.tolist(), level[columns].tolist())
 

@@ -99,12 +99,14 @@ class Surveyor:
             company = ranking.company(frames, rest, self._given, self._favour)
             # The user's word counts for much: only a far stronger opposite camp turns the tracer over.
             sign = -1 if company.against_weight > 2 * company.along_weight else 1
-            evidence = self._examine(scans, self._given, sign, company.echoed, question)
+            evidence = self._examine(scans, self._given, sign, company.echo, question)
             if evidence and question.is_met_by(evidence):
                 return Finding(_tracer(self._given, sign, company, witnesses), evidence)
             return None
 
         merits = ranking.merit(frames[:, :-1], rest[:, :-1]) * self._bonus
+        if merits.any():
+            merits[ranking.at_detection_limit(scans.values[:, :-1])] = 0
         if question.present is not None:
             merits[question.present] *= LOYALTY
         for _ in range(EXAMINED):
@@ -115,19 +117,23 @@ class Surveyor:
             company = ranking.company(frames, rest, column, self._favour)
             if company.along_weight * (LOYALTY if column == question.present else 1) < company.against_weight:
                 merits[company.along] = 0
-            elif (evidence := self._examine(scans, column, 1, company.echoed, question)) is None:
+            elif (evidence := self._examine(scans, column, 1, company.echo, question)) is None:
                 # A lesser channel may fade while the best is still on its plateau, which is no breath's end.
                 question = question._replace(lone_pulses=math.inf)
             elif question.is_met_by(evidence):
                 return Finding(_tracer(column, 1, company, witnesses), evidence)
         return None
 
-    def _examine(self, scans: Scans, column: int, sign: int, echoed: bool, question: _Question) -> Evidence | None:
+    def _examine(
+        self, scans: Scans, column: int, sign: int, echo: ranking.Echo, question: _Question
+    ) -> Evidence | None:
         if column == question.present:
             chance = question.chance_for_present
         else:
             chance = CHANCE_TO_FIND / (self._channels if self._given is None else 1)
-        return examine(scans.t_s, sign * scans.values[:, column], self._max_exhalation_s, chance=chance, echoed=echoed)
+        series = sign * scans.values[:, column]
+        crowded = self._given is None and self._channels > ranking.SPECTRUM
+        return examine(scans.t_s, series, self._max_exhalation_s, chance=chance, echo=echo, crowded=crowded)
 
 
 def _tracer(column: int, sign: int, company: ranking.Company, witnesses: Witnesses) -> Tracer:

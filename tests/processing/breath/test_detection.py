@@ -96,6 +96,22 @@ def test_channels_that_fall_on_exhalation_do_not_swap_the_phases(rate_per_min, f
     assert f1(breaths, truth) >= 0.96
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_suppressed_channels_at_the_detection_limit_do_not_swap_the_phases(seed):
+    random, t_s, truth = np.random.default_rng(seed), times(90), exhalations(14, 20, 88)
+    wave = waveform(t_s, truth, "fin", lag_s=0.35)
+    values = random.lognormal(6, 1.5, 250) * (1 + np.outer(wave, [6] * 4 + [-0.7] * 246))
+    values *= random.normal(1, 0.08, values.shape)
+    assert_found(t_s, values * (values > 150), truth)
+
+
+def test_irregular_breathing_that_never_rests_on_a_baseline_is_found():
+    t_s, truth = times(120, 0.05), exhalations(12, 2, 118, spread=0.35)
+    wave = waveform(t_s, truth, lag_s=0.2)
+    wave += (1 - wave) * 0.15 * (1 + np.sin(7 * t_s))
+    assert f1(breaths_of(t_s, counted(wave, rises=[40], idle=0)), truth) >= 0.95
+
+
 def test_an_aroma_in_some_breaths_is_not_taken_for_the_tracer():
     t_s, truth = times(150, 0.1), exhalations(15, 1, 148, spread=0.2)
     aroma = counted(waveform(t_s, truth[::5], "dome"), rises=[3000, 2000, 900, 500], idle=0, noise=0.01)
@@ -162,6 +178,11 @@ def room_air(kind, rows, channels):
                 random.normal(1, 0.2, white.shape) * np.linspace(0.7, 1.4, channels) * np.linspace([1], [0.6], rows)
             )
             return values * (values > 0.7)
+        case "drift across a limit":
+            values = white * np.geomspace(0.7, 20, channels) * (1 + 0.3 * np.sin(np.linspace(0, 35, rows)))[:, None]
+            return values * (values > 1)
+        case "wide spikes":
+            return white * np.where(np.convolve(random.random(rows) < 0.01, [1, 1], "same") > 0, 5, 1)[:, None]
         case "correlated":
             return wandering(rows, channels, 0.9, 0.3)
         case "common drift":
@@ -182,6 +203,8 @@ def room_air(kind, rows, channels):
         "empty",
         "sparse counts",
         "detection limit",
+        "drift across a limit",
+        "wide spikes",
         "correlated",
         "common drift",
         "steps",
