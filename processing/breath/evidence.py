@@ -32,6 +32,7 @@ CLEAR = 10  # the swing of a train of pulses over the baseline's noise
 TRAIN = 3  # pulses of at least half the swing
 WEAK_TRAIN = 5  # the same, under STRONG_FOLD or with no clear baseline
 TRAIN_DUTY = 0.15  # they fill this share of their span, which spikes do not
+IN_RUNS = 0.85  # of the high frames belong to pulses; the rest may be stray spikes
 EDGES = 0.03  # washout leaves at least this share of the frames between zero and the high state
 
 LONE_CLEAR = 20  # one pulse alone must stand higher than a train,
@@ -105,7 +106,7 @@ def examine(
     # Whether each level lasts, as it does not in white noise.
     persistent = echoed or (long_enough and math.atanh(correlation[1]) * math.sqrt(len(frames)) > needed_z)
     if not levels.from_zero:
-        persistent |= clear and len(frames) > needed_z**2 and usual_run(levels.high) > 2
+        persistent |= clear and len(frames) > needed_z**2 and _mostly_in_runs(levels, 2)
     elif crowded and echo == "none" and np.mean((frames > 0) & ~levels.high) < EDGES:
         persistent = False  # among many channels, some always jump to and from zero as drift takes them past a limit
     train = _is_train([p for p in pulses if p.height > swing / 2], TRAIN if clear and strong else WEAK_TRAIN)
@@ -156,9 +157,13 @@ def _stands_alone(pulses: list[Pulse], levels: Levels, frame_s: float, persisten
     if (levels.from_zero and not persistent) or (~levels.high).sum() * frame_s < LONE_BASELINE_S:
         return False
     fewest = max(LONE_FRAMES[echo], LONE_FRAMES_FROM_ZERO * levels.from_zero)
-    runs = run_lengths(levels.high)
     longest_s = max(pulse.end_s - pulse.start_s for pulse in pulses)
-    return longest_s >= max(LONE_S, (fewest - 0.5) * frame_s) and runs[runs >= fewest].sum() > 0.8 * runs.sum()
+    return longest_s >= max(LONE_S, (fewest - 0.5) * frame_s) and _mostly_in_runs(levels, fewest)
+
+
+def _mostly_in_runs(levels: Levels, frames: int) -> bool:
+    runs = run_lengths(levels.high)
+    return bool(runs[runs >= frames].sum() > IN_RUNS * runs.sum())
 
 
 def _tuning(scan_s: float, noise: _Noise, swing: float, top: float, length_s: float, cycle_s: float) -> Tuning:
