@@ -10,6 +10,8 @@ import msgspec
 Phase = Literal["exhale", "inhale", "unknown"]
 PoorReason = Literal["too_short", "shallow", "no_plateau", "saturated", "gap"]
 
+TRACE_STEP_S = 1 / 25 - 1e-9  # at most 25 a second, without losing every other scan at 25 Hz to rounding
+
 
 class Result(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, tag_field="kind"):
     """Anything that a processor yields. Times ending in `_s` count from the recording's first scan."""

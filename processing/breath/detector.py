@@ -9,14 +9,13 @@ import numpy as np
 from msgspec.structs import replace
 
 from ...records import Description, Scans, Trace
-from ...records.results import Phase
+from ...records.results import TRACE_STEP_S, Phase
 from .follower import MOSTLY, PAUSE_CYCLES, Follower, Pulse, Tuning
 from .history import History, HistoryState
 from .settings import BreathSettings
 from .spikes import CONTEXT
 from .survey import Finding, Surveyor, Tracer
 
-TRACE_STEP_S = 1 / 25
 MEMORY_S = 60  # four of the slowest cycles; breaths are not lost if the tracer is found within this
 SEARCH_S = (1, 4)  # between searches: often at first, then less as nothing turns up
 REVIEW_S = (2, 30)  # between checks that the tracer is still the best: often while it is new
@@ -105,7 +104,7 @@ class Detector:
             if math.isnan(value):
                 continue
             pulse = lock.follower.step(t_s, lock.tracer.sign * value) if lock and not spike else None
-            if state.traced_s is None or t_s - state.traced_s >= TRACE_STEP_S - 1e-9:
+            if state.traced_s is None or t_s - state.traced_s >= TRACE_STEP_S:
                 state.traced_s = t_s
                 yield Trace(t_s=t_s, value=value, phase=_phase(lock), channel=label)
             if lock and pulse:

@@ -137,9 +137,13 @@ class Follower(msgspec.Struct, kw_only=True):
         return self.last_end_s is not None and t_s - self.last_end_s < PAUSE_CYCLES * self.tuning.cycle_s
 
     def _least_rise(self, t_s: float) -> float:
-        noise = self.tuning.noise / math.sqrt(self.tuning.mean_scans)
+        tuning = self.tuning
         if self._is_due(t_s):
+            noise = tuning.noise / math.sqrt(tuning.mean_scans)
             return max(RISE * self.swing, min(RISE_IN_NOISE * noise, NOISY_RISE * self.swing))
+        # Noise grows with the signal, so a pause in room air is far quieter than one at the level of the peaks.
+        height = min(max(1 - (tuning.top - self.trough) / self.swing, 0), 1)
+        noise = (tuning.trough_noise + height * (tuning.noise - tuning.trough_noise)) / math.sqrt(tuning.mean_scans)
         return max(RISE * self.swing, min(RISE_IN_NOISE_AFTER_PAUSE * noise, RISE_AFTER_PAUSE * self.swing))
 
     def _began_high(self) -> bool:

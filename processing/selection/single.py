@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 
 from ...records import Description, Gap, InputError, Scans, Trace
-from ...records.results import Phase
+from ...records.results import TRACE_STEP_S, Phase
 from ...records.streams import Array
 from ..sample import BreathSample
 from .continuous import WINDOW_S, acetone_columns
@@ -14,7 +14,6 @@ from .onset import find_onset
 from .settings import SingleBreathSettings
 from .tube import SINGLE_BREATH, Tube
 
-TRACE_STEP_S = 1 / 25 - 1e-9  # at most 25 a second, without losing every other scan at 25 Hz to rounding
 MIN_AIR_KEPT = 40  # scans, however slow they are
 
 

@@ -157,6 +157,24 @@ def test_spikes_and_dropouts_in_a_lone_channel_neither_add_nor_split_breaths(sca
     assert f1(breaths_of(t_s, values), truth) >= 0.98
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_shallow_first_breath_after_an_apnoea_is_found_although_the_plateaus_are_noisy(seed):
+    t_s, truth = times(160, 0.3), exhalations(12, 2, 60) + exhalations(12, 120, 158)
+    depths = [0.6 if start_s == 120 else 1 for start_s, _ in truth]
+    values = counted(waveform(t_s, truth, depths=depths), rises=[20], idle=0, noise=0.12, seed=seed)
+    assert f1(breaths_of(t_s, values), truth) == 1
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(("scans", "count"), [(2, 60), (3, 30)])
+def test_room_air_with_many_long_whole_spectrum_spikes_gives_no_breath(scans, count, seed):
+    t_s, random = times(600, 0.3), np.random.default_rng(seed)
+    values = counted(np.zeros(len(t_s)), idle=100, noise=0.08, seed=seed)
+    for row in random.choice(len(t_s), count):
+        values[row : row + scans] *= random.uniform(2, 10)
+    assert breaths_of(t_s, values) == []
+
+
 def test_the_heartbeat_in_an_apnoea_is_not_breathing():
     t_s, truth = times(160, 0.05), exhalations(12, 2, 50) + exhalations(12, 110, 158)
     wave = waveform(t_s, truth) + 0.03 * (1 + np.sin(2 * np.pi * t_s))
