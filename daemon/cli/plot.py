@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from itertools import groupby
 from pathlib import Path
 
 import matplotlib
@@ -25,6 +26,7 @@ GOOD = {"facecolor": "#cde6f5", "linewidth": 0}
 POOR = {"facecolor": "#fbe9c6", "edgecolor": "#e69f00", "hatch": "//", "linewidth": 0}
 GAP = {"facecolor": "#eeeeee", "edgecolor": "#999999", "hatch": "xx", "linewidth": 0}
 LINE = {"color": "#333333", "linewidth": 0.8}
+NOTE = {"fontsize": 7, "verticalalignment": "top", "clip_on": True}
 SELECTED = {"color": "#0072b2", "linewidth": 2.2, "marker": "o", "markersize": 2.5}
 
 
@@ -82,6 +84,10 @@ def _strip(strip: Axes, findings: Findings, t_s: Array, values: Array, start_s: 
     for spans, style in ((good, GOOD), (poor, POOR), (findings.gaps, GAP)):
         bars = [(span.start_s, span.end_s - span.start_s) for span in spans]
         strip.broken_barh(bars, (0, 1), transform=strip.get_xaxis_transform(), **style)
+    for tracer, run in groupby(breaths, key=lambda breath: breath.tracer):
+        if tracer != findings.tracer:  # or they would seem to have been found on the line that is drawn
+            at_s = max(next(run).start_s, start_s)
+            strip.text(at_s, 0.99, printable(f"found on {tracer}")[:40], transform=strip.get_xaxis_transform(), **NOTE)
     selected = np.full_like(values, np.nan)
     for breath in breaths:
         chosen = slice(
