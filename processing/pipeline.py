@@ -39,6 +39,8 @@ class Pipeline:
         analysis, scoring = setup.analysis, setup.analysis.scoring
         self.state = state = state or PipelineState()
         self._channels = len(description.channels)
+        if analysis.breath.full_scale is not None:
+            description = msgspec.structs.replace(description, full_scale=analysis.breath.full_scale)
 
         self._sampler: BreathSampler | SingleBreathSampler
         if analysis.method in SINGLE_BREATH:

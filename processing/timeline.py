@@ -19,10 +19,10 @@ class Timeline(msgspec.Struct):
     origin_s: float | None = None
     last_s: float = 0.0
     intervals_s: list[float] = []
-    announced: bool = False  # a gap already stands before the next scan
+    announced: bool = True  # the start, or a gap, already stands before the next scan
 
     def place(self, event: Scans | Gap) -> list[Scans | Gap]:
-        """The event on the recording's clock, cut at each hole with a gap put in."""
+        """The event on the recording's clock, cut at each hole with a gap put in. An empty row is no scan."""
         if isinstance(event, Gap):
             if self.origin_s is None:
                 return []
@@ -30,11 +30,14 @@ class Timeline(msgspec.Struct):
             return [Gap(start_s=event.start_s - self.origin_s, end_s=event.end_s - self.origin_s, reason=event.reason)]
         if not len(event):
             return []
-        first = self.origin_s is None
         if self.origin_s is None:
             self.origin_s = float(event.t_s[0])
         scans = Scans(event.t_s - self.origin_s, event.values)
-        unjudged = int(first or self.announced)  # no interval leads to the first scan, or to one after a gap
+        if (empty := np.isnan(scans.values).all(axis=1)).any():
+            scans = Scans(scans.t_s[~empty], scans.values[~empty])
+            if not len(scans):
+                return []
+        unjudged = int(self.announced)  # no interval leads to that scan
         t_s = scans.t_s if unjudged else np.concatenate(([self.last_s], scans.t_s))
         new = np.diff(t_s)
         known, intervals_s = len(self.intervals_s), self.intervals_s + new.tolist()

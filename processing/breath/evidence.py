@@ -32,6 +32,8 @@ CLEAR = 10  # the swing of a train of pulses over the baseline's noise
 TRAIN = 3  # pulses of at least half the swing
 WEAK_TRAIN = 5  # the same, under STRONG_FOLD or with no clear baseline
 TRAIN_DUTY = 0.15  # they fill this share of their span, which spikes do not
+# A train that fills less must be this even, with pulses that outlast a spike.
+SPARSE_EVEN, SPARSE_PULSE_S, SPARSE_PULSE_FRAMES = 1.25, 0.8, 1.5
 IN_RUNS = 0.85  # of the high frames belong to pulses; the rest may be stray spikes
 EDGES = 0.03  # washout leaves at least this share of the frames between zero and the high state
 
@@ -109,7 +111,11 @@ def examine(
         persistent |= clear and len(frames) > needed_z**2 and _mostly_in_runs(levels, 2)
     elif crowded and echo == "none" and np.mean((frames > 0) & ~levels.high) < EDGES:
         persistent = False  # among many channels, some always jump to and from zero as drift takes them past a limit
-    train = _is_train([p for p in pulses if p.height > swing / 2], TRAIN if clear and strong else WEAK_TRAIN)
+    tall = [pulse for pulse in pulses if pulse.height > swing / 2]
+    if clear and strong:
+        train = _is_train(tall, TRAIN) or _is_sparse_train(tall, frame_s)
+    else:
+        train = _is_train(tall, WEAK_TRAIN)
     repeated = len(pulses) > 1 if cycle_s else persistent and train
     alone = fold > LONE_FOLD and _stands_alone(pulses, levels, frame_s, persistent, echo)
 
@@ -149,6 +155,17 @@ def _noise(frames: Array, levels: Levels) -> _Noise:
 def _is_train(pulses: list[Pulse], fewest: int) -> bool:
     filled_s = sum(pulse.end_s - pulse.start_s for pulse in pulses[1:])
     return len(pulses) >= fewest and filled_s > TRAIN_DUTY * (pulses[-1].end_s - pulses[0].end_s)
+
+
+def _is_sparse_train(pulses: list[Pulse], frame_s: float) -> bool:
+    """Slow breathing with brief exhalations, which keeps time as spikes do not."""
+    if len(pulses) < TRAIN:
+        return False
+    cycles_s = [later.start_s - earlier.start_s for earlier, later in pairwise(pulses)]
+    length_s = median(pulse.end_s - pulse.start_s for pulse in pulses)
+    return max(cycles_s) < SPARSE_EVEN * min(cycles_s) and length_s >= max(
+        SPARSE_PULSE_S, SPARSE_PULSE_FRAMES * frame_s
+    )
 
 
 def _stands_alone(pulses: list[Pulse], levels: Levels, frame_s: float, persistent: bool, echo: Echo) -> bool:

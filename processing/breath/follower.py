@@ -116,7 +116,8 @@ class Follower(msgspec.Struct, kw_only=True):
             return None
         height = max(self.level[bisect_left(self.t_s, self.rose_s) :]) - self.base
         start_s, end_s = self._start_s(height), self.t_s[-1]
-        if end_s <= start_s or (mostly_seen and end_s - start_s < MOSTLY * median(self.lengths_s)):
+        shortest_s = MOSTLY * median(self.lengths_s) if mostly_seen else 0.0
+        if end_s <= start_s or not shortest_s <= end_s - start_s <= self.max_exhalation_s:
             return None
         return self._pulse(start_s, end_s, height, cut=True)
 

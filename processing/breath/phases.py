@@ -17,6 +17,9 @@ TOLERANCE_IN_NOISE = 1.5  # standard deviations
 TOP = 0.9  # the quantile that stands for the plateau's level; the highest value is mostly noise
 FEWEST_COMPANIONS = 3  # the fewest that outvote one
 RISING = 0.7  # well under the break-even point of 2, because a climb also ends short of the true level
+FLAT_IN_NOISE, FLAT_DEPTH = 4, 0.25  # a flat plateau lies within this many deviations of its top, and of the height
+FLAT_SCANS = 4  # fewer show no slope
+CLIMBS_KEPT, CLIMBING_Z = 16, 2.5  # plateaus climb when so many of them together do by this many standard errors
 BURST = 0.25  # a channel counts as at most this far above the others, so that an aroma or a spike does not lead
 WASHING_OUT = 0.1  # of the height: a last scan that has dropped by this much is past the plateau
 LEAST_SHARE = 0.2  # of the exhalation's scans; fewer would measure a ripple
@@ -34,11 +37,16 @@ class Inspired(NamedTuple):
     washed_out: bool
 
 
-def end_tidal(t_s: Array, tracer: Array, companions: Array, pulse: Pulse, tuning: Tuning) -> Rows:
-    """The late part of the plateau, which shrinks to the peak when there is none."""
+def end_tidal(
+    t_s: Array, tracer: Array, companions: Array, pulse: Pulse, tuning: Tuning, climbs: list[float]
+) -> tuple[Rows, list[float]]:
+    """A flat plateau, the late part of one that climbs, or the peak when there is none.
+
+    `climbs` says how the latest plateaus rose, and is given back with this one's added.
+    """
     rows = np.flatnonzero((t_s >= pulse.start_s) & (t_s <= pulse.end_s))
     if not len(rows):
-        return rows
+        return rows, climbs
     level, tolerance = _level(tracer[rows], pulse, tuning, tuning.noise)
     # A spike in the tracer alone marks a scan that cannot be trusted.
     limit = quantile(tracer[rows], 0.75) + pulse.height / 2 + 3 * tuning.noise
@@ -48,10 +56,20 @@ def end_tidal(t_s: Array, tracer: Array, companions: Array, pulse: Pulse, tuning
     if shared := _shared_waveform(companions[rows]):
         level, noise = smoothed(shared.waveform, _reach(tuning)), shared.noise
         top, tolerance = level.max(), min(max(TOLERANCE_IN_NOISE * noise, TOLERANCE[0]), TOLERANCE[1])
+        level_noise, height = noise / math.sqrt(companions.shape[1]), 1.0
     else:
         top, noise = quantile(level, TOP), tuning.noise
-    chosen = rows[_level_run(level, top - tolerance, noise)]
-    return chosen[tracer[chosen] <= limit]
+        level_noise, height = noise, pulse.height
+    run = _level_run(level, top - tolerance, noise)
+    # One breath cannot tell a climb from noise, and following the noise would read high. Several breaths can.
+    near = np.flatnonzero(level >= top - min(FLAT_IN_NOISE * level_noise, FLAT_DEPTH * height))
+    if level_noise > 0 and len(wide := level[near[0] : near[-1] + 1]) >= FLAT_SCANS:
+        half = len(wide) // 2
+        climb = float(wide[-half:].mean() - wide[:half].mean()) / (level_noise * math.sqrt(2 / half))
+        climbs = [*climbs, climb][-CLIMBS_KEPT:]
+        if sum(climbs) < CLIMBING_Z * math.sqrt(len(climbs)):
+            run = slice(near[0], near[-1] + 1)
+    return rows[run][tracer[rows[run]] <= limit], climbs
 
 
 def _level_run(level: Array, lowest: float, noise: float) -> slice:

@@ -17,7 +17,10 @@ PLATEAU_SHARE = 0.2  # of the scans lie near the top; a sine has 0.4
 CLIMB = 0.22  # of the height, from the middle third to the last; a straight ramp climbs 0.27, and a plateau about 0.1
 PLATEAU_SCANS = 8  # with fewer in an exhalation, the lack of a plateau cannot be seen
 PLATEAU_S = 1.5  # a quicker exhalation, of an infant or in exercise, is not expected to have one
-CLIPPED_SCANS = 4  # a noisy channel does not repeat its highest value this often by chance
+CLIPPED_SCANS = 4  # a noisy channel does not repeat its highest value this often by chance,
+CLIPPED_SHARE = 0.4  # and in this share of an exhalation,
+CLIPPED_STEPS = 50  # unless it is rounded to fewer steps than this
+HOLE_S, HOLE_SCANS = 1.0, 4
 
 
 def poor_reason(pulse: Pulse, *, saturated: bool, has_plateau: bool) -> PoorReason | None:
@@ -48,8 +51,15 @@ def reaches_full_scale(exhaled: Array, inspired: Array, full_scale: float) -> bo
 
 
 def is_clipped(exhaled: Array, before: Array) -> bool:
-    """Whether a tracer that never repeats a value before the breath sticks at its highest in it."""
-    if len(exhaled) < CLIPPED_SCANS or len(before) < CLIPPED_SCANS:
+    """Whether a tracer that is noisy before the breath, in steps far finer than its height, sticks at its highest."""
+    steps = np.diff(before)
+    steps = steps[steps != 0]
+    if not len(exhaled) or (np.diff(steps > 0)).sum() < 2:  # a clean fall and rise turn only once
         return False
-    noisy = len(np.unique(before)) == len(before) and 0 < (np.diff(before) > 0).sum() < len(before) - 1
-    return bool(noisy and (exhaled == exhaled.max()).sum() >= max(CLIPPED_SCANS, 0.9 * len(exhaled)))
+    stuck = (exhaled == exhaled.max()).sum() >= max(CLIPPED_SCANS, CLIPPED_SHARE * len(exhaled))
+    return bool(stuck and exhaled.max() - before.min() > CLIPPED_STEPS * np.abs(steps).min())
+
+
+def has_hole(t_s: Array, scan_s: float) -> bool:
+    """Whether the tracer went unmeasured within an exhalation for long enough to hide an inhalation."""
+    return bool((np.diff(t_s) > max(HOLE_S, HOLE_SCANS * scan_s)).any())

@@ -27,6 +27,7 @@ class SamplerState(msgspec.Struct, kw_only=True):
     breaths: int = 0
     starts_s: list[float] = []  # of the latest breaths since the last gap
     last_end_s: float = 0.0
+    climbs: list[float] = []  # of the latest plateaus, in standard errors
 
 
 class BreathSampler:
@@ -70,10 +71,14 @@ class BreathSampler:
         cycle_start_s = max(state.last_end_s, pulse.start_s - LONGEST_PAUSE_S, oldest_s)
         cycle = self._detector.history.between(cycle_start_s, pulse.end_s)
         tracer = found.tracer.sign * cycle.values[:, found.tracer.column]
+        if quality.has_hole(cycle.t_s[~np.isnan(tracer) & (cycle.t_s >= pulse.start_s)], found.tuning.scan_s):
+            pulse = msgspec.structs.replace(pulse, cut=True)
         usable = ~(np.isnan(tracer) | found.tracer.witnesses.spikes(cycle.values))
         t_s, values, tracer = cycle.t_s[usable], cycle.values[usable, :-1], tracer[usable]
 
-        plateau = phases.end_tidal(t_s, tracer, values[:, found.tracer.companions], pulse, found.tuning)
+        companions = values[:, found.tracer.companions]
+        plateau, state.climbs = phases.end_tidal(t_s, tracer, companions, pulse, found.tuning, state.climbs)
+        exhaling = t_s >= pulse.start_s
         pause = phases.inspired(t_s, tracer, pulse, found.tuning, cycle_start_s)
         inspired = values[pause.rows]
         if self._method == END_TIDAL:
@@ -84,8 +89,8 @@ class BreathSampler:
         if self._full_scale:
             saturated = quality.reaches_full_scale(selected.values, inspired, self._full_scale)
         else:
-            saturated = self._description.kind == "ms" and quality.is_clipped(tracer[plateau], tracer[pause.rows])
-        has_plateau = quality.shows_plateau(tracer[t_s >= pulse.start_s], pulse, found.tuning.noise)
+            saturated = self._description.kind == "ms" and quality.is_clipped(tracer[exhaling], tracer[~exhaling])
+        has_plateau = quality.shows_plateau(tracer[exhaling], pulse, found.tuning.noise)
         reason = quality.poor_reason(pulse, saturated=saturated, has_plateau=has_plateau and len(selected) > 0)
 
         state.starts_s = [*state.starts_s[-RATE_CYCLES:], pulse.start_s]

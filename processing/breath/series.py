@@ -10,6 +10,7 @@ from .arrays import NORMAL_MAD, Mask, detrended, quantile
 
 FEWEST_LOW, FEWEST_HIGH = 4, 3  # frames; a state with fewer cannot be measured
 CYCLE_S = (0.75, 20)  # 4 to 60 breaths a minute, with room to spare
+ROUNDING_STEP = 0.6  # of a baseline that never varies: a rise of more is not just its last digit flickering
 UNLIKE = -0.2  # the correlation at half a cycle; evenly spaced spikes have about 0
 
 
@@ -25,8 +26,8 @@ class Levels(NamedTuple):
 
     @property
     def from_zero(self) -> bool:
-        """Whether the baseline's noise is hidden, as it is under a detection limit."""
-        return self.spread == 0 or self.base == 0
+        """Whether the baseline's noise is hidden, as it is under a detection limit or by coarse rounding."""
+        return self.base == 0 or (self.spread == 0 and self.top - self.base < ROUNDING_STEP * abs(self.base))
 
 
 def clipped(frames: Array) -> Array:

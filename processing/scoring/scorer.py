@@ -1,5 +1,7 @@
 """Scores a recording breath by breath."""
 
+import dataclasses
+
 import msgspec
 import numpy as np
 
@@ -8,12 +10,14 @@ from ...records.scores import Background, Calibration, OnBreath, Reliability
 from ..sample import BreathSample
 from .confirm import Evidence
 from .inspired import AgainstInspired, InspiredState
-from .metrics import Comparison, Verdicts, judge, ratio, report
+from .metrics import ROUNDING, Comparison, Verdicts, judge, ratio, report
 from .moments import Mask, Moments, measured
 from .recorded import ERROR_SHARE_OF_AIR, AgainstRecording, RecordedState
 from .settings import DEFAULT_SETTINGS, ScoringSettings
 from .signals import TargetSignals
 from .targets import TargetState, TargetTracker
+
+STEADY_SCANS = 5  # a channel that is empty in air and has this many values in one breath is no stray count
 
 
 class References(msgspec.Struct, frozen=True):
@@ -102,7 +106,7 @@ class Scorer:
 
     def _on_breath(self, *, final: bool) -> list[OnBreath]:
         state = self.state
-        comparison = self._against.comparison()
+        comparison = self._comparison()
         verdicts = judge(comparison, self._settings)
         confirmed = self._confirmed(comparison)
         current = np.array([*verdicts, confirmed]) & (comparison.n >= self._settings.min_pairs)
@@ -114,7 +118,7 @@ class Scorer:
         return report(
             self._labels,
             wanted,
-            self._against.comparison(exact=wanted),
+            self._comparison(exact=wanted),
             verdicts,
             confirmed,
             background_source="inspired" if inspired else "recording",
@@ -122,6 +126,16 @@ class Scorer:
             sampled=self._against.sampled,
             final=final,
         )
+
+    def _comparison(self, exact: Mask | None = None) -> Comparison:
+        """For one breath against air with no spread, the noise is the error of that breath's own scans."""
+        comparison, scans = self._against.comparison(exact), self.state.exhaled_scans
+        rounding = ROUNDING * np.maximum(np.abs(comparison.background_mean), np.abs(comparison.breath_mean))
+        alone = (comparison.n == 1) & (comparison.noise <= rounding) & (scans.count >= STEADY_SCANS)
+        if not alone.any():
+            return comparison
+        noise = np.where(alone, np.maximum(scans.standard_error, 2 * rounding), comparison.noise)
+        return dataclasses.replace(comparison, noise=noise)
 
     def _confirmed(self, comparison: Comparison) -> Mask:
         """Evidence once reached stands, but never beside a fold change that contradicts it."""

@@ -52,6 +52,10 @@ class SingleBreathSampler:
         if settings.tracer is None:
             self._columns = list(range(len(description.channels)))
             self._preferred = next(iter(acetone_columns(description)), 0)
+        elif settings.tracer.casefold() == "total" and settings.tracer not in description.labels:
+            raise InputError(
+                "the single-breath methods watch channels and not their total; name one, or leave --tracer out"
+            )
         else:
             self._preferred = description.find(settings.tracer)
             self._columns = [self._preferred]

@@ -41,3 +41,9 @@ def test_an_announced_hole_is_not_found_again():
 def test_holes_do_not_depend_on_the_blocks(intervals_s, rows):
     t_s = np.cumsum(intervals_s)
     assert placed(*(scans(t_s[i : i + rows]) for i in range(0, len(t_s), rows))) == placed(scans(t_s))
+
+
+def test_rows_with_no_value_are_a_hole_and_do_not_move_the_origin():
+    block = scans(np.arange(10.0, 25))
+    block.values[[0, *range(6, 12)]] = np.nan
+    assert placed(block[:1], block[1:8], block[8:]) == [1, 2, 3, 4, 5, (5, 12), 12, 13, 14]

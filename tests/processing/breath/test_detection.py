@@ -233,3 +233,22 @@ def room_air(kind, rows, channels):
 def test_room_air_gives_no_breath(kind, scan_s, channels):
     t_s = times(240, scan_s)
     assert breaths_of(t_s, room_air(kind, len(t_s), channels)) == []
+
+
+@pytest.mark.parametrize("noise", [0, 0.02])
+@pytest.mark.parametrize(
+    ("scan_s", "cycle_s", "out_s", "seconds"),
+    [(1, 5, 2, 32), (0.5, 5, 2, 22), (0.5, 12, 1.5, 122), (1, 15, 2, 122), (0.25, 8, 1, 122)],
+)
+def test_square_waves_are_counted_though_the_record_is_short_or_the_exhalations_brief(
+    scan_s, cycle_s, out_s, seconds, noise
+):
+    t_s = times(seconds, scan_s)
+    exhaling = (t_s >= 2) & ((t_s - 2) % cycle_s < out_s)
+    values = np.array([100, 20, 500, 50]) + np.outer(exhaling, [900, 180, 0, 0])
+    assert len(breaths_of(t_s, values * np.random.default_rng(0).normal(1, noise, values.shape))) == seconds // cycle_s
+
+
+def test_a_long_plateau_that_runs_to_the_end_is_no_breath():
+    t_s, truth = times(117, 0.2), exhalations(12, 2, 88)
+    assert f1(breaths_of(t_s, counted(waveform(t_s, [*truth, (90, 200)]))), truth) == 1

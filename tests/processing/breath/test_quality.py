@@ -114,3 +114,22 @@ def test_the_background_after_a_long_pause_is_recent():
     values = np.column_stack([counted(waveform(t_s, [(5, 8), (100, 103)]), idle=0), t_s])
     when_s = samples_of(t_s, values)[1].inspired[:, -1]
     assert 94 < when_s.min() < when_s.max() < 100
+
+
+def test_every_breath_that_clips_is_saturated_also_in_whole_counts():
+    values = np.minimum(counted(waveform(T_S, TRUTH), rises=[30], idle=2, noise=0), [2000, np.inf, np.inf])
+    assert [breath.reason for breath in breaths_of(T_S, values)] == ["saturated"] * len(TRUTH)
+
+
+def test_two_breaths_joined_by_a_hole_in_the_tracer_are_not_a_good_one():
+    values = with_odd_breath()
+    values[(T_S > 43) & (T_S < 48), 0] = np.nan
+    assert reasons(breaths_of(T_S, values, tracer="c0")) == {ODD: "gap"}
+
+
+def test_the_noise_on_a_flat_plateau_does_not_bias_its_value():
+    t_s = np.arange(0, 300, 0.25)
+    values = (100 + 900 * (t_s % 4 >= 2))[:, None] * np.random.default_rng(0).normal(1, 0.05, (len(t_s), 2))
+    breaths = breaths_of(t_s, values, tracer="c0")
+    assert np.mean([breath.intensity["c0"] for breath in breaths]) == pytest.approx(1000, rel=0.007)
+    assert np.mean([breath.scans for breath in breaths]) > 7

@@ -175,3 +175,11 @@ def test_any_numbers_give_finite_results(pairs, air, reagent):
     results = run(scorer, [pair[0] for pair in pairs], [pair[1] for pair in pairs])
     json.dumps([result.as_dict() for result in results], allow_nan=False)
     assert len(final(results)) == 3
+
+
+def test_a_single_breath_over_empty_air_counts_when_it_is_more_than_a_stray_value():
+    exhaled = np.array([[200.0, 200 + row, 0] for row in range(10)])
+    exhaled[3, 2] = 500
+    scorer = Scorer(unnamed(3))
+    scorer.add(sample(exhaled, np.zeros((10, 3))))
+    assert [r.by_signal_to_noise for r in of_kind(scorer.finish(), "on_breath")] == [True, True, False]
