@@ -8,7 +8,7 @@ import msgspec
 
 from ..processing.pipeline import Pipeline, PipelineState
 from ..processing.settings import Setup
-from ..records import Description, Gap, InputError, Recording, Result, Scans, decode_state, encode_state
+from ..records import Calibration, Description, Gap, InputError, Recording, Result, Scans, decode_state, encode_state
 from ..storage.log import Log
 from ..storage.rows import RecordingRow
 from .clock import Clock
@@ -81,7 +81,11 @@ class Host:
                 self._log.save_checkpoint(row.id, number, VERSION, encode_state(self._pipeline.state))
 
     def close(self, reason: str, late: bool) -> None:
-        self._publish(self._guarded(Pipeline.finish), late)
+        results = self._guarded(Pipeline.finish)
+        self._publish(results, late)
+        if rejected := [each for r in results if isinstance(r, Calibration) for each in r.rejected.items()]:
+            self.row.error = "; ".join(f"the calibration of {name} is rejected: {why}" for name, why in rejected)
+            log.warning("recording %s of %s: %s", self.row.id, self.row.instrument, self.row.error)
         self.row.state = "closed"
         self._log.save_recording(self.row)
         self._log.drop_checkpoint(self.row.id)

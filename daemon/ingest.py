@@ -164,7 +164,11 @@ class Ingest:
 
     def _ack(self, stream: StreamRow) -> wire.Ack:
         recording = stream.recording or self._log.latest_of_stream(stream.id)
-        return wire.Ack(stream=stream.id, seq=stream.seq, scans=stream.scans, ended=stream.ended, recording=recording)
+        row = self._log.recording(recording) if recording and stream.ended else None
+        error = None if row is None else row.error
+        return wire.Ack(
+            stream=stream.id, seq=stream.seq, scans=stream.scans, ended=stream.ended, recording=recording, error=error
+        )
 
 
 def _refusal(stream: str, code: wire.RefusalCode, reason: str) -> wire.Refusal:

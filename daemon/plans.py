@@ -72,25 +72,36 @@ class Plans:
     def setup(self, row: RecordingRow) -> tuple[PlannedSetup, str | None]:
         """With the references as they stand now, and what the user should know if one is missing."""
         request, warning = _request(row), None
-        background, calibrations, standards = [], [], []
+        background, calibration, calibrations, standards = [], None, [], []
         if request.background is not None:
             background = [text] if (text := self._log.latest_result(request.background, "background")) else []
             if not background:
                 warning = f"background {request.background} had not closed, so the air between breaths was used"
         if row.role == "breath":
-            calibrations = self._log.results_of_instrument(row.instrument, "calibration", last=1)
+            calibration, calibrations = self._calibration(row.instrument)
         elif row.role == "standard":
             standards = self._log.results_of_instrument(row.instrument, "standard", series=row.series)
         setup = Setup(
             analysis=self._settings.analysis_for(row.instrument).choosing(request.method, request.tracer),
             role=row.role,
             background=msgspec.json.decode(background[0], type=Background) if background else None,
-            calibration=msgspec.json.decode(calibrations[0], type=Calibration) if calibrations else None,
+            calibration=calibration,
             ppb=request.ppb,
             standards=tuple(msgspec.json.decode(text, type=Standard) for text in standards),
         )
         references = [msgspec.json.decode(text, type=_Stored).id for text in (*background, *calibrations, *standards)]
         return PlannedSetup(setup, references), warning
+
+    def _calibration(self, instrument: str) -> tuple[Calibration | None, list[str]]:
+        """Each target's latest line, unless a later one was rejected; and the stored results that they are from."""
+        lines, seen, used = {}, set[str](), []
+        for text in reversed(self._log.results_of_instrument(instrument, "calibration")):
+            calibration = msgspec.json.decode(text, type=Calibration)
+            if new := {name: line for name, line in calibration.targets.items() if name not in seen}:
+                lines |= new
+                used.append(text)
+            seen |= {*calibration.targets, *calibration.rejected}
+        return Calibration(targets=lines, rejected={}) if lines else None, used
 
     def _check(self, row: RecordingRow, description: Description | None) -> None:
         planned, _ = self.setup(row)
@@ -106,7 +117,7 @@ class Plans:
         return row
 
     def _background(self, instrument: str, wanted: str) -> RecordingRow:
-        row = self._log.latest_in_role(instrument, "background") if wanted == "latest" else self._log.recording(wanted)
+        row = self._log.latest_of_air(instrument) if wanted == "latest" else self._log.recording(wanted)
         if row is None:
             which = f"of {instrument!r}" if wanted == "latest" else repr(wanted[:80])
             raise InputError(f"there is no background recording {which}")

@@ -74,6 +74,7 @@ class Ack(Header, frozen=True, kw_only=True, tag="ack"):
     scans: int
     ended: bool = False
     recording: str | None = None
+    error: str | None = None  # of that recording, once the stream has ended
 
 
 RefusalCode = Literal["hello", "busy", "unavailable", "invalid"]

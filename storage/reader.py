@@ -84,9 +84,9 @@ class Reader:
     def latest_of_stream(self, stream: str) -> str | None:
         return self._value("SELECT id FROM recordings WHERE stream = ? ORDER BY origin_s DESC LIMIT 1", stream)
 
-    def latest_in_role(self, instrument: str, role: str) -> RecordingRow | None:
-        where = "WHERE instrument = ? AND role = ? ORDER BY n DESC LIMIT 1"
-        return next(iter(self._recordings(where, instrument, role)), None)
+    def latest_of_air(self, instrument: str) -> RecordingRow | None:
+        where = "WHERE instrument = ? AND role IN ('background', 'blank') ORDER BY n DESC LIMIT 1"
+        return next(iter(self._recordings(where, instrument)), None)
 
     def latest_in_unnamed_series(self, instrument: str) -> RecordingRow | None:
         unnamed = "(SELECT name FROM series WHERE series.id = recordings.series) IS NULL"
@@ -154,13 +154,13 @@ class Reader:
         query = "SELECT payload FROM results WHERE recording = ? AND kind = ? ORDER BY number DESC LIMIT 1"
         return self._value(query, recording, kind)
 
-    def results_of_instrument(self, instrument: str, kind: str, series: str | None = None, last: int = -1) -> list[str]:
+    def results_of_instrument(self, instrument: str, kind: str, series: str | None = None) -> list[str]:
         """Oldest first. Meant for kinds that are rare, such as calibrations."""
         query = """
             SELECT payload FROM results CROSS JOIN recordings ON recordings.id = results.recording
-            WHERE kind = ?1 AND instrument = ?2 AND (?3 IS NULL OR series = ?3) ORDER BY results.n DESC LIMIT ?4
+            WHERE kind = ?1 AND instrument = ?2 AND (?3 IS NULL OR series = ?3) ORDER BY results.n
         """
-        return [payload for (payload,) in self._db.execute(query, (kind, instrument, series, last))][::-1]
+        return [payload for (payload,) in self._db.execute(query, (kind, instrument, series))]
 
     def cursor(self, output: str) -> int:
         """The last result that the output has delivered."""

@@ -119,6 +119,7 @@ def replay(
     except KeyboardInterrupt:
         say("stopped; the same command with --resume goes on with this recording")
         raise typer.Exit(130) from None
+    warn([ack.error] if ack.error else [])
     if json:
         print_json({"kind": "replay", "instrument": instrument, "recording": ack.recording, "scans": ack.scans})
     else:

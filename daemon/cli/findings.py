@@ -96,6 +96,8 @@ class Findings:
 
     def _score_table(self) -> list[RenderableType]:
         found = sorted((s for s in self._scores if s.on_breath), key=lambda s: (not s.confirmed, -s.fold_change))
+        if not found and len(self.breaths) == 1:
+            return self._single_breath_table()
         if not found:
             return ["No channel is on the breath by any metric.", ""] if self._scores else []
         rows = (
@@ -119,3 +121,11 @@ class Findings:
         if found[0].lower_bound:
             notes.append("The signal did not return to room air between breaths, so each fold change is a lower bound")
         return [table(["channel", "n>", "fold>", "frequency>", "p>", "AUC>", "confirmed"], rows), *notes, ""]
+
+    def _single_breath_table(self) -> list[RenderableType]:
+        found = sorted((s for s in self._scores if s.by_signal_to_noise), key=lambda s: -s.fold_change)
+        rows = ([s.feature, s.fold_change, s.signal_to_noise] for s in found[:CHANNELS_SHOWN])
+        note = (
+            f"{len(found)} of {len(self._scores)} channels meet Rosenthal's criterion, the only one for a single breath"
+        )
+        return [table(["channel", "fold>", "signal to noise>"], rows), note, ""] if found else []

@@ -78,7 +78,7 @@ def cell(value: object) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.3g}"
+        return f"{value:,.0f}" if 999.5 <= abs(value) < 1e9 else f"{value:.3g}"
     return "-" if value is None else printable(value)
 
 

@@ -167,8 +167,9 @@ def test_an_unnamed_series_ends_after_twelve_idle_hours_and_a_named_one_does_not
     assert [series.index(each) for each in series] == [0, 1, 0, 3, 1]
 
 
-def test_breaths_are_scored_against_a_named_background(desk, peer):
-    air = desk.start(role="background")
+@pytest.mark.parametrize("role", ["background", "blank"])
+def test_breaths_are_scored_against_a_named_background(desk, peer, role):
+    air = desk.start(role=role)
     peer.stream_in(steady(0, [1e6, 5, 10, 30]))
     desk.clock.now_s = 19.9
     recording = desk.start(subject="A", background="latest")
@@ -199,3 +200,22 @@ def test_standards_calibrate_later_recordings_to_ppb(desk, peer):
     targets = desk.results("target", recording=recording)
     assert {(target["name"], target["unit"]) for target in targets} == {("acetone", "ppb"), ("isoprene", "cps")}
     assert np.mean([t["value"] for t in targets if t["name"] == "acetone"]) == pytest.approx(500, rel=0.03)
+
+
+def test_each_target_keeps_its_own_latest_calibration_and_a_rejected_one_is_told(desk):
+    def replay(scans, **plan):
+        peer = Peer(desk, stream=f"s{len(desk.recordings())}", plan=RecordingPlan(**plan))
+        peer.hello()
+        peer.send(scans)
+        return peer.end()
+
+    def units():
+        return {target["name"]: target["unit"] for target in desk.results("target", recording=replay(SCANS).recording)}
+
+    for name, column in [("acetone", [0, 1, 0, 0]), ("isoprene", [0, 0, 1, 0])]:
+        for ppb in (0, 250, 1000):
+            replay(steady(0, 50 + ppb * np.array(column)), role="standard", series=name, ppb={name: ppb})
+    assert units() == {"acetone": "ppb", "isoprene": "ppb"}
+    mislabelled = replay(steady(0, [50] * 4), role="standard", series="isoprene", ppb={"isoprene": 900})
+    assert "calibration of isoprene is rejected" in mislabelled.error
+    assert units() == {"acetone": "ppb", "isoprene": "cps"}

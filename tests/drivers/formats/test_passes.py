@@ -4,6 +4,7 @@ import gzip
 import subprocess
 import sys
 import tracemalloc
+from functools import partial
 
 import pytest
 
@@ -17,7 +18,8 @@ def write(path, scans, opener=open):
     return path
 
 
-@pytest.mark.parametrize("opener", [open, gzip.open])
+# Not compressed, or the whole file would fit in the one buffer that gzip reads ahead.
+@pytest.mark.parametrize("opener", [open, partial(gzip.open, compresslevel=0)])
 def test_each_pass_starts_afresh_and_shows_progress(tmp_path, opener):
     trace = open_trace(write(tmp_path / "trace", 3000, opener))
     assert trace.description.origin == "replayed"
