@@ -60,7 +60,7 @@ def test_a_daemon_killed_twice_in_a_replay_loses_and_repeats_nothing(lab, viewer
     mosquitto = Mosquitto(lab).start()
     daemon = Daemon(lab, "--mqtt-url", mosquitto.url).start()
     subscriber = Subscriber(lab, mosquitto.port)
-    replay = lab.spawn(*daemon.replay(viewer, speed=10))
+    replay = lab.spawn(*daemon.replay(viewer, speed=5))
     for scans in (150, 700):
         daemon.wait_for_scans("ptr", scans)
         daemon.kill()
