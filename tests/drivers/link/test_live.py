@@ -41,6 +41,16 @@ def test_scans_outlast_a_driver_that_never_met_the_daemon(lab):
     assert gap["reason"] == "the driver was not running"
 
 
+def test_a_hole_that_a_driver_announces_is_a_gap_with_its_reason(daemon):
+    with link_to(daemon) as link:
+        link.send(SCANS[:100])
+        link.gap("unplugged")
+        link.send(SCANS[101:])  # too brief a pause for the daemon to find by itself
+        assert link.flush(60)
+    (gap,) = daemon.export("gap")
+    assert (gap["start_s"], gap["end_s"], gap["reason"]) == (SCANS.t_s[99], SCANS.t_s[101], "unplugged")
+
+
 def test_a_driver_spools_through_a_daemon_s_crash(daemon):
     with link_to(daemon) as link:
         for row in range(len(SCANS)):
