@@ -5,6 +5,7 @@ python benchmarks/detection.py [--seeds N] [--seconds N] [--data FOLDER]
 
 import argparse
 import os
+import sys
 import time
 from collections import Counter
 from pathlib import Path
@@ -15,24 +16,13 @@ from msgspec.structs import replace
 from breathd.drivers.formats import open_trace
 from breathd.drivers.simulators import SCENARIOS, CmsSimulator
 from breathd.processing.breath import BreathSampler
-from breathd.processing.sample import BreathSample
 from breathd.records import Scans, encode_state
 
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+
+from support.breathing import completed, matches, only_samples
+
 LEARNING = 3  # breaths whose delay is not counted
-
-
-def samples_in(results):
-    return [result for result in results if isinstance(result, BreathSample)]
-
-
-def hits(breaths, truth):
-    """For each true (start_s, end_s) that holds a breath's midpoint, the first such breath."""
-    found = {}
-    for breath in breaths:
-        middle_s = (breath.start_s + breath.end_s) / 2
-        for index in (i for i, (start_s, end_s) in enumerate(truth) if start_s <= middle_s <= end_s):
-            found.setdefault(index, breath)
-    return found
 
 
 def header(*columns):
@@ -48,11 +38,10 @@ def simulate(settings, seconds):
     simulator = CmsSimulator(settings)
     sampler, scans = BreathSampler(simulator.description), simulator.read(round(seconds / settings.scan_s))
     truth = [(exhalation.start_s, exhalation.end_s) for exhalation in simulator.take_exhalations()]
-    reports = [(s.breath, t_s) for i, t_s in enumerate(scans.t_s) for s in samples_in(sampler.feed(scans[i : i + 1]))]
-    reports += [(sample.breath, scans.t_s[-1]) for sample in samples_in(sampler.finish())]
-    # The simulator does not count an exhalation that is still under way, which the detector marks as cut.
-    breaths = [b for b, _ in reports if not (b.reason == "gap" and truth and b.start_s > truth[-1][1])]
-    found = hits(breaths, truth)
+    reports = [(s.breath, t_s) for i, t_s in enumerate(scans.t_s) for s in only_samples(sampler.feed(scans[i : i + 1]))]
+    reports += [(sample.breath, scans.t_s[-1]) for sample in only_samples(sampler.finish())]
+    breaths = completed([breath for breath, _ in reports], truth)
+    found = matches(breaths, truth)
     delays_s = [reports[breath.index][1] - truth[i][1] for i, breath in found.items() if i >= LEARNING]
     return len(breaths), len(truth), len(found), delays_s
 
@@ -75,8 +64,8 @@ def analyse(path):
     sampler, results, first_s = BreathSampler(trace.description), [], None
     for block in trace.blocks():
         first_s = block.t_s[0] if first_s is None else first_s
-        results += samples_in(sampler.feed(Scans(block.t_s - first_s, block.values)))
-    return results + samples_in(sampler.finish())
+        results += only_samples(sampler.feed(Scans(block.t_s - first_s, block.values)))
+    return results + only_samples(sampler.finish())
 
 
 def real(folder):
@@ -97,7 +86,7 @@ def real(folder):
         path = labels.with_name(labels.name.replace("-exhalations", ""))
         breaths = [sample.breath for sample in analyse(path)]
         breaths = [b for b in breaths if truth[0, 0] <= (b.start_s + b.end_s) / 2 <= truth[-1, 1]]
-        found = len(hits(breaths, truth))
+        found = len(matches(breaths, truth))
         f1 = 2 * found / (len(breaths) + len(truth))
         row(f"`{path.name}`", len(truth), len(truth) - found, len(breaths) - found, f"{f1:.3f}")
 

@@ -160,6 +160,6 @@ async def _errors_as_json(request: web.Request, handler: Handler) -> web.StreamR
     except InputError as error:
         return _json({"error": str(error)}, 400)
     except StoreError as error:
-        return _json({"error": f"the store cannot be written: {error}"}, 503)
+        return _json({"error": str(error)}, 503)
     except web.HTTPClientError as error:
         return _json({"error": error.text}, error.status)

@@ -35,7 +35,7 @@ class Controls:
         return describe(self._log, row)
 
     def stop(self, instrument: str | None) -> dict[str, Any]:
-        instrument = _choose(instrument, self._recording_instruments(), "no recording has been started")
+        instrument = _choose(instrument, self._log.instruments_with_a_plan(), "no recording has been started")
         plan = self._plans.in_force(instrument)
         if plan is None:
             self._refuse_replay(instrument)
@@ -46,7 +46,7 @@ class Controls:
     def mark(self, instrument: str | None, note: str) -> dict[str, Any]:
         check_text("note", note)
         unnamed = [s.stream.instrument for s in self._sources if s.stream.recording is not None]
-        instrument = _choose(instrument, self._recording_instruments() or unnamed, "no recording is open")
+        instrument = _choose(instrument, self._log.instruments_with_a_plan() or unnamed, "no recording is open")
         source, plan = self._sources.of_instrument(instrument), self._plans.in_force(instrument)
         row = self._log.recording(source.stream.recording) if source and source.stream.recording else None
         time_ms = self._clock.wall_ms()
@@ -65,9 +65,6 @@ class Controls:
         source = self._sources.of_instrument(instrument)
         if source is not None and source.stream.plan is not None and source.holds_instrument(self._clock.steady_s()):
             raise InputError(f"{instrument!r} is replaying a file, which is one recording as a whole")
-
-    def _recording_instruments(self) -> list[str]:
-        return [instrument for instrument, bound in self._log.latest_bounds().items() if bound.plan is not None]
 
     def _bound(self, instrument: str, plan: str | None) -> None:
         if (before := self._plans.in_force(instrument)) is not None:

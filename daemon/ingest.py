@@ -14,7 +14,7 @@ from .sources import Source, Sources
 
 log = logging.getLogger(__name__)
 
-MAX_INSTRUMENTS = 1000  # that have not ended their streams
+MAX_INSTRUMENTS = 1000  # whose drivers are being heard from
 SETTLE_MS = 2000  # how long after acquiring a scan a driver may take to send it
 LOUD_REFUSALS = 20  # after these, a flood of bad messages gets a line in the log only every QUIET_S
 QUIET_S = 10.0

@@ -6,7 +6,7 @@ import logging
 import socket
 import ssl
 from collections import deque
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable
 from typing import Any
 
 import aiomqtt
@@ -117,7 +117,7 @@ class MqttOutput:
         self._idle.clear()
         self.attempted.set()
         try:
-            await _first_failure(lambda: self._pump(client, held_up_to), lambda: _wait_for_disconnection(client))
+            await _first_failure(self._pump(client, held_up_to), _wait_for_disconnection(client))
         finally:
             self._client = None
             self._traces.clear()
@@ -158,9 +158,9 @@ async def _wait_for_disconnection(client: aiomqtt.Client) -> None:
         pass
 
 
-async def _first_failure(*jobs: Callable[[], Awaitable[None]]) -> None:
+async def _first_failure(*jobs: Awaitable[None]) -> None:
     """Runs endless jobs until one raises, and raises that error itself rather than a group."""
-    tasks = [asyncio.ensure_future(job()) for job in jobs]
+    tasks = [asyncio.ensure_future(job) for job in jobs]
     try:
         await asyncio.gather(*tasks)
     finally:

@@ -32,9 +32,8 @@ class Recorder:
                 host = None
             if host is None:
                 host = self._open(source, plan, float(scans.t_s[0]), float(times_ms[0]), late)
-            elif stream.hole is not None and stream.last_s is not None and stream.last_ms is not None:
-                gap = Gap(start_s=stream.last_s, end_s=float(scans.t_s[0]), reason=stream.hole)
-                host.add(gap, stream.last_ms, late)
+            else:
+                _add_hole(host, stream, float(scans.t_s[0]), late)
             host.add(scans[:rows], float(times_ms[0]), late)
             stream.hole, stream.scans = None, stream.scans + rows
             stream.last_s, stream.last_ms = float(scans.t_s[rows - 1]), float(times_ms[rows - 1])
@@ -45,9 +44,7 @@ class Recorder:
         if (host := self._host(source)) is None:
             return
         stream = source.stream
-        if stream.hole is not None and stream.last_s is not None and stream.last_ms is not None:
-            # No scan of this recording shows where the hole ends.
-            host.add(Gap(start_s=stream.last_s, end_s=stream.last_s, reason=stream.hole), stream.last_ms, late)
+        _add_hole(host, stream, None, late)
         host.close(reason, late)
         del self._hosts[stream.instrument]
         stream.recording = None
@@ -107,6 +104,13 @@ class Recorder:
             host.recover()
             self._hosts[stream.instrument] = host
         return self._hosts[stream.instrument]
+
+
+def _add_hole(host: Host, stream: StreamRow, end_s: float | None, late: bool) -> None:
+    """The hole that the driver announced, if it did. `end_s` is None when no scan of this recording follows it."""
+    if stream.hole is not None and stream.last_s is not None and stream.last_ms is not None:
+        end_s = stream.last_s if end_s is None else end_s
+        host.add(Gap(start_s=stream.last_s, end_s=end_s, reason=stream.hole), stream.last_ms, late)
 
 
 def _why_passed(host: Host) -> str:

@@ -117,17 +117,17 @@ def _in_plain_words(message: str) -> str:
     place = place.rstrip("`").lstrip(".").replace("[...]", ".*")
     if unknown := re.fullmatch(r"Object contains unknown field `(.*)`", cause, re.DOTALL):
         key = f"{place}.{unknown[1]}" if place else unknown[1]
-        near = difflib.get_close_matches(unknown[1], sorted(_keys(msgspec.inspect.type_info(Settings))), 1, 0.75)
-        hint = (
-            ""
-            if not near
-            else "; it belongs in another table"
-            if near[0] == unknown[1]
-            else f"; did you mean {near[0]!r}?"
-        )
-        return f"unknown key {key!r}{hint}"
+        return f"unknown key {key!r}{_hint(unknown[1])}"
     cause = cause.replace("`", "")
     return f"{place}: {cause[0].lower()}{cause[1:]}" if place else cause
+
+
+def _hint(key: str) -> str:
+    known = _keys(msgspec.inspect.type_info(Settings))
+    if key in known:
+        return "; it belongs in another table"
+    near = difflib.get_close_matches(key, sorted(known), 1, 0.75)
+    return f"; did you mean {near[0]!r}?" if near else ""
 
 
 def _keys(info: Any) -> set[str]:

@@ -56,8 +56,8 @@ class Writer:
             return await loop.run_in_executor(self._thread, transact)
         except StoreError as error:
             if self.fault is None:
-                log.error("the store cannot be written (%s); drivers keep their scans until it can", error)
-            self._fault = self._clock.steady_s(), f"the store cannot be written: {error}"
+                log.error("%s; drivers keep their scans until it can", error)
+            self._fault = self._clock.steady_s(), str(error)
             raise
 
     async def look(self, job: Callable[[Station], T]) -> T:
@@ -68,7 +68,7 @@ class Writer:
         try:
             return await self.run(lambda station: station.ingest.take(batch))
         except StoreError as error:
-            refusal = wire.Refusal(stream="", code="unavailable", reason=f"the store cannot be written: {error}")
+            refusal = wire.Refusal(stream="", code="unavailable", reason=str(error))
             return [Reply(peer, refusal) for peer in dict.fromkeys(arrival.peer for arrival in batch)]
 
     def _announce(self, news: News) -> None:

@@ -4,12 +4,12 @@ from collections.abc import Iterable
 
 import msgspec
 
-from ..records import Description, Gap, InputError, Result, Scans, Trace
+from ..records import Description, Gap, Result, Scans, Trace
+from ..records.streams import check_width, measured
 from .breath import BreathSampler, SamplerState
 from .processor import Processor
 from .sample import BreathSample
 from .scoring import AirState, AirSummary, References, Scorer, ScorerState, StandardState, StandardSummary
-from .scoring.moments import measured
 from .selection import SINGLE_BREATH, SingleBreathSampler, SingleBreathState
 from .settings import Setup
 from .timeline import Timeline
@@ -78,8 +78,7 @@ class Pipeline:
         return results
 
     def _measurements(self, scans: Scans) -> Scans:
-        if len(scans) and scans.values.shape[1] != self._channels:
-            raise InputError(f"the stream has {self._channels} channels, and these scans {scans.values.shape[1]}")
+        check_width(scans, self._channels)
         return Scans(scans.t_s, measured(scans.values))
 
     def _scored(self, found: Iterable[Trace | BreathSample]) -> list[Result]:

@@ -9,16 +9,17 @@ from ..records import InputError
 from ..records.recordings import Role
 from ..records.scores import Background, Calibration, Standard
 from .breath import BreathSettings
+from .breath.sampler import END_TIDAL
 from .scoring import ScoringSettings
 from .selection import CONTINUOUS, SINGLE_BREATH, SingleBreathSettings
 
-METHODS = ("end-tidal", *CONTINUOUS, *SINGLE_BREATH)
+METHODS = (END_TIDAL, *CONTINUOUS, *SINGLE_BREATH)
 
 
 class Analysis(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """The `[analysis]` table of the settings."""
 
-    method: str = METHODS[0]
+    method: str = END_TIDAL
     breath: BreathSettings = BreathSettings()
     single_breath: SingleBreathSettings = SingleBreathSettings()
     scoring: ScoringSettings = ScoringSettings()

@@ -13,11 +13,14 @@ import numpy.typing as npt
 from .errors import InputError
 
 Array = npt.NDArray[np.float64]
+Mask = npt.NDArray[np.bool_]
+Rows = npt.NDArray[np.intp]
 Kind = Literal["ms", "co2"]
 Origin = Literal["live", "simulated", "replayed"]
 
 MAX_CHANNELS = 20_000  # a PTR-TOF peak table has a few thousand
 MAX_LABEL_LENGTH = 200
+LARGEST_VALUE = 1e100  # no measurement is larger, and sums of squares stay finite
 
 _MASS = re.compile(r"(?:m/?z|m)?\s*(\d+(?:\.\d+)?)", re.IGNORECASE)
 
@@ -113,3 +116,13 @@ class Scans:
 
     def __getitem__(self, rows: slice) -> "Scans":
         return Scans(self.t_s[rows], self.values[rows])
+
+
+def check_width(scans: Scans, channels: int) -> None:
+    if len(scans) and scans.values.shape[1] != channels:
+        raise InputError(f"the stream has {channels} channels, and these scans {scans.values.shape[1]}")
+
+
+def measured(values: Array) -> Array:
+    """`values`, with NaN for whatever cannot be a measurement."""
+    return np.where(np.abs(values) <= LARGEST_VALUE, values, np.nan)

@@ -12,8 +12,7 @@ from ..records.wire import narrowest
 class _Scans(msgspec.Struct, array_like=True, tag=0):
     rows: int
     channels: int
-    width: int  # bytes a value
-    planes: bool  # whether the bytes of the values are grouped by significance
+    width: int  # bytes a value; with 4, the bytes of the values are grouped by significance
     data: bytes  # deflated: float64 times, then the values a channel after another
 
 
@@ -31,10 +30,9 @@ def pack_event(event: Scans | Gap) -> bytes:
         return msgspec.msgpack.encode(_Gap(event.start_s, event.end_s, event.reason))
     values = np.ascontiguousarray(narrowest(event).T)
     # Measured float32 values share their high bytes. Float64 ones come from short decimals, which repeat whole.
-    planes = values.itemsize == 4
-    data = (values.view(np.uint8).reshape(-1, values.itemsize).T if planes else values).tobytes()
+    data = (values.view(np.uint8).reshape(-1, 4).T if values.itemsize == 4 else values).tobytes()
     deflated = zlib.compress(event.t_s.astype("<f8").tobytes() + data, level=1)
-    return msgspec.msgpack.encode(_Scans(len(event), len(values), values.itemsize, planes, deflated))
+    return msgspec.msgpack.encode(_Scans(len(event), len(values), values.itemsize, deflated))
 
 
 def unpack_event(data: bytes) -> Scans | Gap:
@@ -43,7 +41,7 @@ def unpack_event(data: bytes) -> Scans | Gap:
         return Gap(start_s=event.start_s, end_s=event.end_s, reason=event.reason)
     inflated = zlib.decompress(event.data)
     body = np.frombuffer(inflated, np.uint8, offset=8 * event.rows)
-    if event.planes:
+    if event.width == 4:
         body = np.ascontiguousarray(body.reshape(event.width, -1).T)
     values = body.view(f"<f{event.width}").reshape(event.channels, event.rows).T
     return Scans(np.frombuffer(inflated, "<f8", event.rows), np.ascontiguousarray(values, dtype=np.float64))

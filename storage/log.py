@@ -21,6 +21,9 @@ WAL_BYTES = 64 * 2**20  # what the write-ahead log is cut back to after a burst
 class StoreError(Exception):
     """The store could not be written, as when its disk is full. Nothing of the transaction was kept."""
 
+    def __str__(self) -> str:
+        return f"the store cannot be written: {self.args[0]}"
+
 
 def _upsert(table: str, row_type: type) -> str:
     names = [field.name for field in dataclasses.fields(row_type)]

@@ -69,8 +69,11 @@ class Reader:
             RecordingRow(*row) for row in self._db.execute(f"SELECT {_RECORDING} FROM recordings {where}", arguments)
         ]
 
+    def _newest_recording(self, condition: str, *arguments: Any) -> RecordingRow | None:
+        return next(iter(self._recordings(f"WHERE {condition} ORDER BY n DESC LIMIT 1", *arguments)), None)
+
     def recording(self, recording: str) -> RecordingRow | None:
-        return next(iter(self._recordings("WHERE id = ?", recording)), None)
+        return self._newest_recording("id = ?", recording)
 
     def recordings(self, instrument: str | None = None, last: int = -1) -> list[RecordingRow]:
         """Oldest first."""
@@ -85,14 +88,11 @@ class Reader:
         return self._value("SELECT id FROM recordings WHERE stream = ? ORDER BY origin_s DESC LIMIT 1", stream)
 
     def latest_of_air(self, instrument: str) -> RecordingRow | None:
-        where = "WHERE instrument = ? AND role IN ('background', 'blank') ORDER BY n DESC LIMIT 1"
-        return next(iter(self._recordings(where, instrument)), None)
+        return self._newest_recording("instrument = ? AND role IN ('background', 'blank')", instrument)
 
     def latest_in_unnamed_series(self, instrument: str) -> RecordingRow | None:
         unnamed = "(SELECT name FROM series WHERE series.id = recordings.series) IS NULL"
-        return next(
-            iter(self._recordings(f"WHERE instrument = ? AND {unnamed} ORDER BY n DESC LIMIT 1", instrument)), None
-        )
+        return self._newest_recording(f"instrument = ? AND {unnamed}", instrument)
 
     def series_named(self, name: str) -> str | None:
         return self._value("SELECT id FROM series WHERE name = ?", name)
@@ -114,9 +114,9 @@ class Reader:
     def latest_plan(self, instrument: str) -> str | None:
         return self._value("SELECT plan FROM bounds WHERE instrument = ? ORDER BY n DESC LIMIT 1", instrument)
 
-    def latest_bounds(self) -> dict[str, Bound]:
-        query = "SELECT instrument, max(n), at_ms, plan FROM bounds GROUP BY instrument"
-        return {instrument: Bound(*bound) for instrument, *bound in self._db.execute(query)}
+    def instruments_with_a_plan(self) -> list[str]:
+        query = "SELECT instrument, max(n), plan FROM bounds GROUP BY instrument"
+        return [instrument for instrument, _, plan in self._db.execute(query) if plan is not None]
 
     def checkpoint(self, recording: str, version: str) -> tuple[int, bytes] | None:
         """The last event that a saved state has seen, and the state, if that version of the code saved it."""

@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, settings
 
 pytest.register_assert_rewrite("support")
 
-from support.desk import Desk  # noqa: E402
+from support.desk import Desk, Peer  # noqa: E402
 from support.processes import Daemon, Lab  # noqa: E402
 
 # Seeded and untimed, so that a property test gives the same answer on every machine.
@@ -35,3 +35,10 @@ def desk(tmp_path):
     desk = Desk(tmp_path / "desk")
     yield desk
     desk.station.close()
+
+
+@pytest.fixture
+def peer(desk):
+    peer = Peer(desk)
+    peer.hello()
+    return peer

@@ -96,15 +96,7 @@ def replay(
     from ...drivers.link.spool import default_folder
     from .terminal import print_json, progress, say, show, start_logging, warn
 
-    reading = o.read_options(
-        masses,
-        kind=kind,
-        mass_width=mass_width,
-        time_column=time_column,
-        time_unit=time_unit,
-        decimal=decimal,
-        encoding=encoding,
-    )
+    reading = o.read_options(kind, masses, mass_width, time_column, time_unit, decimal, encoding)
     texts = {"subject": subject, "note": note, "series": series, "source": file.name}
     plan = o.recording_plan(role, ppb, background=background, method=method, tracer=tracer, **texts)
     pace, endpoint, trace = o.speed_of(speed), _endpoint(connect), open_trace(file, reading)

@@ -45,7 +45,7 @@ def export(
         raise InputError(f"--format is {format_!r}, and must be jsonl{' with --json' if json else ' or csv'}")
 
     with Store(load_settings(config, data=data).data) as store:
-        labels = store.channels(instrument, recording)
+        labels = store.channels(instrument, recording)  # refuses a wrong choice before the output is opened
 
         def rows() -> Iterator[dict[str, Any]]:
             return store.scans(instrument, recording) if kind == "scan" else store.results(kind, instrument, recording)

@@ -35,15 +35,7 @@ def analyze(
     from ..settings import load_settings
     from .analysis import Analyzer
 
-    reading = o.read_options(
-        masses,
-        kind=kind,
-        mass_width=mass_width,
-        time_column=time_column,
-        time_unit=time_unit,
-        decimal=decimal,
-        encoding=encoding,
-    )
+    reading = o.read_options(kind, masses, mass_width, time_column, time_unit, decimal, encoding)
     analysis = load_settings(config).analysis.choosing(method, tracer)
     analyzer = Analyzer(analysis, reading, background, plot, json=json, traces=trace, name_files=len(files) > 1)
     _for_each(files, analyzer.analyze, analyzer.finish)
@@ -63,15 +55,7 @@ def inspect(
     """Say what was read from a file."""
     from .inspection import inspect_file
 
-    reading = o.read_options(
-        masses,
-        kind=kind,
-        mass_width=mass_width,
-        time_column=time_column,
-        time_unit=time_unit,
-        decimal=decimal,
-        encoding=encoding,
-    )
+    reading = o.read_options(kind, masses, mass_width, time_column, time_unit, decimal, encoding)
     _for_each(files, lambda path: inspect_file(path, reading, json=json, name_file=len(files) > 1))
 
 

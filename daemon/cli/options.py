@@ -50,14 +50,30 @@ Decimal = Annotated[str | None, Option(metavar=".|,", help="The decimal mark, if
 Encoding = Annotated[str | None, Option(metavar="NAME", help="The text encoding, if not detected.")]
 
 
-def read_options(masses: str | None, **flags: Any) -> "ReadOptions":
+def read_options(
+    kind: Any,
+    masses: str | None,
+    mass_width: float | None,
+    time_column: str | None,
+    time_unit: Any,
+    decimal: Any,
+    encoding: str | None,
+) -> "ReadOptions":
+    """From the flags as they were typed. `ReadOptions` checks the unit and the decimal mark."""
     from ...drivers import ReadOptions
     from ...records import InputError
 
-    if flags["kind"] not in (None, "ms", "co2"):
-        raise InputError(f"--kind is {flags['kind']!r}, and this release reads 'ms' and 'co2'")
-    listed = () if masses is None else tuple(number("--masses", mass) for mass in masses.split(","))
-    return ReadOptions(masses=listed, **flags)
+    if kind not in (None, "ms", "co2"):
+        raise InputError(f"--kind is {kind!r}, and this release reads 'ms' and 'co2'")
+    return ReadOptions(
+        kind=kind,
+        masses=() if masses is None else tuple(number("--masses", mass) for mass in masses.split(",")),
+        mass_width=mass_width,
+        time_column=time_column,
+        time_unit=time_unit,
+        decimal=decimal,
+        encoding=encoding,
+    )
 
 
 def recording_plan(role: str, ppb: list[str] | None, **flags: str | None) -> "RecordingPlan":

@@ -97,15 +97,11 @@ def list_(
     headings = ["recording", "instrument", "began", "length>", "breaths>", "role", "subject", "series", "state"]
     cells = (
         [
-            *(row["recording"], row["instrument"], f"{datetime.fromtimestamp(row['time_ms'] / 1000):%Y-%m-%d %H:%M}"),
-            *(
-                duration(row["duration_s"]),
-                row["breaths"],
-                row["role"],
-                row["subject"],
-                row["series_name"],
-                row["state"],
-            ),
+            row["recording"],
+            row["instrument"],
+            f"{datetime.fromtimestamp(row['time_ms'] / 1000):%Y-%m-%d %H:%M}",
+            duration(row["duration_s"]),
+            *(row[field] for field in ("breaths", "role", "subject", "series_name", "state")),
         ]
         for row in rows
     )

@@ -15,6 +15,7 @@ from .table import Table
 from .time_column import TimeColumn, is_time, key_column
 from .trace import TraceFile, first_time_fault
 
+_MAX_HEADING_LENGTH = MAX_LABEL_LENGTH - len(f" ({MAX_CHANNELS})")  # leaving room to number a repeat
 _ROWS_TO_JUDGE = 100  # what a column holds is judged from so many rows
 _CELLS_TO_JUDGE = 100_000  # or from fewer, where rows are very wide
 
@@ -49,9 +50,7 @@ class TextTrace(TraceFile):
 def _refuse_long_headings(table: Table) -> None:
     header = table.header
     for column, heading in enumerate(header.headings):
-        if len(heading + header.units[column]) > MAX_LABEL_LENGTH - len(
-            f" ({MAX_CHANNELS})"
-        ):  # leaving room to number a repeat
+        if len(heading + header.units[column]) > _MAX_HEADING_LENGTH:
             raise table.source.error("the heading is too long to be a label", header.line, table.column_name(column))
 
 

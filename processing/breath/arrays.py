@@ -1,12 +1,8 @@
 """Small array routines. NumPy's own are slow on short arrays, or warn about missing values."""
 
 import numpy as np
-import numpy.typing as npt
 
-from ...records.streams import Array
-
-Mask = npt.NDArray[np.bool_]
-Rows = npt.NDArray[np.intp]
+from ...records.streams import Array, Mask
 
 NORMAL_MAD = 0.6745  # the median absolute value of normal noise, in standard deviations
 

@@ -4,10 +4,9 @@ import msgspec
 import numpy as np
 
 from ...records import Scans
-from ...records.streams import Array
+from ...records.streams import LARGEST_VALUE, Array
 from .arrays import held
 
-LARGEST_VALUE = 1e100  # no instrument reads this, and sums of squares of larger values overflow
 SPARE_ROWS = 32  # with a quarter of the rows kept, the room to append before the next copy
 
 

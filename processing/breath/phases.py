@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...records.streams import Array
-from .arrays import NORMAL_MAD, Rows, quantile, row_medians, smoothed
+from ...records.streams import Array, Rows
+from .arrays import NORMAL_MAD, quantile, row_medians, smoothed
 from .follower import END_LEVEL, Pulse, Tuning
 
 TOLERANCE = (0.03, 0.15)  # of the height: how far from its level a flat stretch may stray, without and with noise
@@ -60,16 +60,26 @@ def end_tidal(
     else:
         top, noise = quantile(level, TOP), tuning.noise
         level_noise, height = noise, pulse.height
-    run = _level_run(level, top - tolerance, noise)
-    # One breath cannot tell a climb from noise, and following the noise would read high. Several breaths can.
-    near = np.flatnonzero(level >= top - min(FLAT_IN_NOISE * level_noise, FLAT_DEPTH * height))
-    if level_noise > 0 and len(wide := level[near[0] : near[-1] + 1]) >= FLAT_SCANS:
-        half = len(wide) // 2
-        climb = float(wide[-half:].mean() - wide[:half].mean()) / (level_noise * math.sqrt(2 / half))
-        climbs = [*climbs, climb][-CLIMBS_KEPT:]
-        if sum(climbs) < CLIMBING_Z * math.sqrt(len(climbs)):
-            run = slice(near[0], near[-1] + 1)
+    flat, climbs = _flat_run(level, top, height, level_noise, climbs)
+    run = _level_run(level, top - tolerance, noise) if flat is None else flat
     return rows[run][tracer[rows[run]] <= limit], climbs
+
+
+def _flat_run(
+    level: Array, top: float, height: float, noise: float, climbs: list[float]
+) -> tuple[slice | None, list[float]]:
+    """The whole plateau, unless it is too short to judge or the plateaus climb.
+
+    One breath cannot tell a climb from noise, and following the noise would read high. Several breaths can.
+    """
+    near = np.flatnonzero(level >= top - min(FLAT_IN_NOISE * noise, FLAT_DEPTH * height))
+    run = slice(near[0], near[-1] + 1)
+    if not noise > 0 or len(wide := level[run]) < FLAT_SCANS:
+        return None, climbs
+    half = len(wide) // 2
+    climb = float(wide[-half:].mean() - wide[:half].mean()) / (noise * math.sqrt(2 / half))
+    climbs = [*climbs, climb][-CLIMBS_KEPT:]
+    return run if sum(climbs) < CLIMBING_Z * math.sqrt(len(climbs)) else None, climbs
 
 
 def _level_run(level: Array, lowest: float, noise: float) -> slice:

@@ -8,8 +8,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ...records.streams import Array
-from .arrays import Mask, Rows, column_means, held
+from ...records.streams import Array, Mask, Rows
+from .arrays import column_means, held
 
 STRUCTURE_CHANCE = 0.01  # a channel is ranked only if white noise in any of them is this unlikely to match it,
 LEAST_VARIATION = 0.015  # and its standard deviation is this share of its level

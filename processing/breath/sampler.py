@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from ...records import Breath, Description, Gap, InputError, Scans, Trace
-from ...records.streams import Array
+from ...records.streams import Array, check_width
 from .. import selection
 from ..sample import BreathSample
 from . import phases, quality
@@ -53,8 +53,7 @@ class BreathSampler:
     def feed(self, event: Scans | Gap) -> list[Trace | BreathSample]:
         if isinstance(event, Gap):
             return self._interrupt(for_good=False)
-        if len(event) and event.values.shape[1] != len(self._labels):
-            raise InputError(f"the stream has {len(self._labels)} channels, and these scans {event.values.shape[1]}")
+        check_width(event, len(self._labels))
         return [self._sample(item) if isinstance(item, Found) else item for item in self._detector.feed(event)]
 
     def finish(self) -> list[Trace | BreathSample]:

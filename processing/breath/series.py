@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...records.streams import Array
-from .arrays import NORMAL_MAD, Mask, detrended, quantile
+from ...records.streams import Array, Mask
+from .arrays import NORMAL_MAD, detrended, quantile
 
 FEWEST_LOW, FEWEST_HIGH = 4, 3  # frames; a state with fewer cannot be measured
 CYCLE_S = (0.75, 20)  # 4 to 60 breaths a minute, with room to spare

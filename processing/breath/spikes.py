@@ -3,8 +3,8 @@
 import msgspec
 import numpy as np
 
-from ...records.streams import Array
-from .arrays import Mask, Rows, row_medians
+from ...records.streams import Array, Mask, Rows
+from .arrays import row_medians
 
 WITNESSES = 9  # enough for a median that a few wrong choices do not move
 STEADY = 0.3  # the most that a witness's 10th and 90th percentiles differ, as a share of its level

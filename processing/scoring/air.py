@@ -5,8 +5,8 @@ import numpy as np
 
 from ...records import Description, Gap, Result, Scans
 from ...records.scores import AirChannel, Background
-from ...records.streams import Array
-from .moments import Moments, measured
+from ...records.streams import Array, measured
+from .moments import Moments
 from .settings import DEFAULT_SETTINGS, ScoringSettings
 from .signals import TargetSignals
 

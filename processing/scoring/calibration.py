@@ -9,8 +9,9 @@ import numpy as np
 
 from ...records import Description, Gap, InputError, Result, Scans
 from ...records.scores import Calibration, CalibrationLine, Standard, StandardLevel
+from ...records.streams import measured
 from .metrics import ROUNDING
-from .moments import Moments, measured
+from .moments import Moments
 from .settings import DEFAULT_SETTINGS, ScoringSettings
 from .signals import TargetSignals
 

@@ -12,9 +12,9 @@ from typing import NamedTuple, Self
 import msgspec
 import numpy as np
 
-from ...records.streams import Array
+from ...records.streams import Array, Mask
 from .metrics import ratio
-from .moments import Mask, Moments
+from .moments import Moments
 
 # Of the half-normal prior on mean / SD. Any value is valid. With 1, a few contrasts that happen to agree are
 # never enough, which guards against tails that are not normal.

@@ -5,10 +5,10 @@ from typing import Self
 import msgspec
 import numpy as np
 
-from ...records.streams import Array
+from ...records.streams import Array, Mask
 from .confirm import Contrast, contrast
 from .metrics import Comparison, compare_pairs, complete_pairs, paired_auc, sd_threshold
-from .moments import Mask, Moments
+from .moments import Moments
 from .settings import ScoringSettings
 
 BLOCK_ROWS = 32  # the kept pairs grow by whole blocks, which `_count_above` needs

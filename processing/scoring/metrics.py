@@ -10,8 +10,8 @@ import numpy as np
 
 from ...records import InputError
 from ...records.scores import OnBreath
-from ...records.streams import Array
-from .moments import Mask, Moments, measured
+from ...records.streams import Array, Mask, measured
+from .moments import Moments
 from .settings import DEFAULT_SETTINGS, ScoringSettings
 
 LARGEST_RATIO = 1e6  # stands for a ratio to zero, since results hold no infinity

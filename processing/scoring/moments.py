@@ -4,18 +4,8 @@ from typing import Self
 
 import msgspec
 import numpy as np
-import numpy.typing as npt
 
-from ...records.streams import Array
-
-Mask = npt.NDArray[np.bool_]
-
-LARGEST_VALUE = 1e100  # no measurement is larger, and sums of squares stay finite
-
-
-def measured(values: Array) -> Array:
-    """`values`, with NaN for whatever cannot be a measurement."""
-    return np.where(np.abs(values) <= LARGEST_VALUE, values, np.nan)
+from ...records.streams import Array, Mask
 
 
 class Moments(msgspec.Struct):

@@ -7,10 +7,10 @@ import numpy as np
 
 from ...records import Description, InputError
 from ...records.scores import AirChannel, Background
-from ...records.streams import Array
+from ...records.streams import Array, Mask
 from .confirm import Contrast, contrast
 from .metrics import Comparison, area_under_curve, ratio, sd_threshold
-from .moments import Mask, Moments
+from .moments import Moments
 from .settings import ScoringSettings
 
 # The part of the error rate that is spent on the recording's mean being too low. The rest is for the breaths.

@@ -7,11 +7,12 @@ import numpy as np
 
 from ...records import Description, Result
 from ...records.scores import Background, Calibration, OnBreath, Reliability
+from ...records.streams import Mask, measured
 from ..sample import BreathSample
 from .confirm import Evidence
 from .inspired import AgainstInspired, InspiredState
 from .metrics import ROUNDING, Comparison, Verdicts, judge, ratio, report
-from .moments import Mask, Moments, measured
+from .moments import Moments
 from .recorded import ERROR_SHARE_OF_AIR, AgainstRecording, RecordedState
 from .settings import DEFAULT_SETTINGS, ScoringSettings
 from .signals import TargetSignals

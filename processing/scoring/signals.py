@@ -6,8 +6,7 @@ import numpy as np
 
 from ...records import Description, InputError
 from ...records.scores import Signal
-from ...records.streams import Array
-from .moments import measured
+from ...records.streams import Array, measured
 from .settings import ScoringSettings, TargetSettings
 
 # Wider than a time-of-flight's mass error, and narrower than the 0.018 from dimethyl sulphide to either neighbour.

@@ -8,9 +8,9 @@ import numpy as np
 
 from ...records import Breath, Result
 from ...records.scores import Calibration, CalibrationLine, EnoughSampled, Signal, Target
-from ...records.streams import Array
+from ...records.streams import Array, Mask, measured
 from .metrics import ratio
-from .moments import Mask, Moments, measured
+from .moments import Moments
 from .settings import ScoringSettings
 from .signals import TargetSignals, uncalibrated_unit
 

@@ -8,14 +8,10 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-import numpy.typing as npt
 
 from ...records import Description, InputError, Scans
-from ...records.streams import Array
+from ...records.streams import Array, Mask, Rows
 from .curves import find_peaks, loess
-
-Rows = npt.NDArray[np.intp]
-Mask = npt.NDArray[np.bool_]
 
 WINDOW_S = 60.0  # the length of the paper's records
 FILLED_S = 0.9 * WINDOW_S  # a full window spans up to a scan less than its length

@@ -14,13 +14,6 @@ from support.traces import DESCRIPTION, breathing
 SCANS = breathing(20)
 
 
-@pytest.fixture
-def peer(desk):
-    peer = Peer(desk)
-    peer.hello()
-    return peer
-
-
 def times(desk):
     return [scan["t_s"] for scan in desk.scans()]
 

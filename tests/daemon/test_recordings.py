@@ -12,13 +12,6 @@ from support.traces import DESCRIPTION, assert_same, breathing
 SCANS = breathing(200)
 
 
-@pytest.fixture
-def peer(desk):
-    peer = Peer(desk)
-    peer.hello()
-    return peer
-
-
 def summary(desk):
     return [
         (row["subject"], row["scans"], row["state"]) for row in sorted(desk.recordings(), key=lambda r: r["time_ms"])
