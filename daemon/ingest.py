@@ -9,6 +9,7 @@ from ..records.streams import RUN_KINDS
 from ..storage.log import Log, StoreError
 from ..storage.rows import StreamRow
 from .clock import Clock
+from .devices import Devices
 from .inbox import Arrival
 from .plans import Plans
 from .recorder import Recorder
@@ -35,6 +36,7 @@ class Ingest:
         self,
         store: Log,
         sources: Sources,
+        devices: Devices,
         recorder: Recorder,
         runs: Runs,
         plans: Plans,
@@ -45,6 +47,7 @@ class Ingest:
         self.last_refusal: str | None = None
         self._log, self._sources, self._recorder, self._plans = store, sources, recorder, plans
         self._runs, self._clock, self._idle_close_s = runs, clock, idle_close_s
+        self._devices = devices
         self._logged_s = float("-inf")
 
     def take(self, batch: list[Arrival]) -> list[Reply]:
@@ -73,12 +76,16 @@ class Ingest:
         self._recorder.forget(instrument)
         self._runs.forget(instrument)
         self._sources.reload(instrument)
+        self._devices.reload()
 
     def _answer(self, arrival: Arrival) -> wire.FromDaemon:
         stream, instrument = "", None
         try:
             header, frame = wire.decode_message(arrival.frames)
             stream, source = header.stream[:64], self._sources.of_stream(header.stream)
+            if isinstance(header, wire.Presence):
+                with self._log.savepoint():
+                    return self._note(header)
             if isinstance(header, wire.Hello):
                 instrument = header.instrument
                 with self._log.savepoint():
@@ -106,6 +113,14 @@ class Ingest:
         if self.refused <= LOUD_REFUSALS or self._clock.steady_s() - self._logged_s >= QUIET_S:
             self._logged_s = self._clock.steady_s()
             log.warning("refused a message (%d so far) from %s", self.refused, reason)
+
+    def _note(self, presence: wire.Presence) -> wire.FromDaemon:
+        if self._devices.of_instrument(presence.instrument) is None:
+            now_s = self._clock.steady_s()
+            if sum(device.present(now_s) for device in self._devices) >= MAX_INSTRUMENTS:
+                return _refusal(presence.stream, "busy", f"the daemon already has {MAX_INSTRUMENTS} instruments")
+        self._devices.hear(presence)
+        return wire.Ack(stream=presence.stream, seq=0, scans=0)
 
     def _greet(self, arrival: Arrival, hello: wire.Hello) -> wire.FromDaemon:
         now_s = self._clock.steady_s()

@@ -31,7 +31,8 @@ class Journal:
             self.news.views.append(payload | {"late": True} if late else payload)
         else:
             text = msgspec.json.encode(payload).decode()
-            self._log.add_result(recording.id, result.kind, number, late, round(self._clock.wall_ms()), text)
+            stored_ms = round(self._clock.wall_ms())
+            self._log.add_result(recording.instrument, recording.id, result.kind, number, late, stored_ms, text)
             self.news.results = True
         return payload
 

@@ -12,6 +12,7 @@ from typing import Any
 import aiomqtt
 import msgspec
 
+from ..records.info import Info
 from ..storage.reader import PAGE, Reader
 from ..storage.rows import LoggedResult
 from .addresses import BrokerAddress
@@ -37,7 +38,7 @@ class MqttOutput:
         self._station, self._reader, self._clock = station, reader, clock
         self._client: aiomqtt.Client | None = None
         self._views: deque[dict[str, Any]] = deque(maxlen=VIEWS_HELD)
-        self._infos: dict[str, dict[str, Any]] = {}
+        self._infos: dict[str, Info] = {}
         self._unsent_infos: set[str] = set()
         self._work, self._idle = asyncio.Event(), asyncio.Event()
 
@@ -51,8 +52,8 @@ class MqttOutput:
 
     def hear(self, news: News) -> None:
         for info in news.infos:
-            self._infos[info["instrument"]] = info
-            self._unsent_infos.add(info["instrument"])
+            self._infos[info.instrument] = info
+            self._unsent_infos.add(info.instrument)
         if self.connected:
             self._views.extend(news.views)
         if news.results or news.views or news.infos:

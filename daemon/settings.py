@@ -25,6 +25,7 @@ class InstrumentSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unkno
     analysis: Analysis | None = None  # in a file, only what differs from the station's
     library: Path | None = None  # each in place of the station's
     ladder: Path | None = None
+    capnograph: str | None = None  # the instrument whose CO2 gates this one's breaths
 
 
 class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):

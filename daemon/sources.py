@@ -3,23 +3,21 @@
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, Literal
 
 from ..records import Description
+from ..records.info import InstrumentState
 from ..records.streams import RUN_KINDS
 from ..storage.reader import Reader
 from ..storage.rows import StreamRow
 from .clock import Clock
+from .devices import SILENT_S
 
-SILENT_S = 3.0  # three heartbeats missed
 TAKEOVER_S = 5.0  # how long a driver must have been silent before another may have its instrument
 
 # A driver's clock is taken at its word unless it differs from ours by more than any delay on the way could explain.
 CLOCK_TOLERANCE_MS = 2000
 # More heartbeats than a stalled connection can hold before its driver gives it up, so that one of them is fresh.
 CLOCK_SAMPLES = 16
-
-State = Literal["connected", "silent", "ended"]
 
 
 @dataclass(slots=True)
@@ -33,7 +31,7 @@ class Source:
     scanned_s: float | None = None  # when its last scan arrived
     offsets_ms: deque[float] = field(default_factory=lambda: deque(maxlen=CLOCK_SAMPLES))
 
-    def state(self, now_s: float) -> State:
+    def state(self, now_s: float) -> InstrumentState:
         if self.stream.ended:
             return "ended"
         return "connected" if self.peer is not None and now_s - self.heard_s < SILENT_S else "silent"
@@ -61,7 +59,6 @@ class Sources:
         self._reader, self._clock = reader, clock
         self._by_instrument: dict[str, Source] = {}
         self._by_stream: dict[str, Source] = {}
-        self._told: dict[str, tuple[str, State, str | None]] = {}
         self.reload()
 
     def reload(self, instrument: str | None = None) -> None:
@@ -87,26 +84,3 @@ class Sources:
 
     def __iter__(self) -> Iterator[Source]:
         return iter(self._by_instrument.values())
-
-    def changed_infos(self) -> list[dict[str, Any]]:
-        """The `info` payloads that differ from the last ones given."""
-        now_s, infos = self._clock.steady_s(), []
-        for instrument, source in self._by_instrument.items():
-            summary = source.stream.id, source.state(now_s), source.stream.recording
-            if self._told.get(instrument) != summary:
-                self._told[instrument] = summary
-                description = source.description
-                infos.append(
-                    {
-                        "kind": "info",
-                        "instrument": instrument,
-                        "state": source.state(now_s),
-                        "recording": source.stream.recording,
-                        "stream_kind": description.kind,
-                        "simulated": description.origin == "simulated",
-                        "replayed": description.origin == "replayed",
-                        "channels": [channel.label for channel in description.channels],
-                        "units": [channel.unit for channel in description.channels],
-                    }
-                )
-        return infos

@@ -6,7 +6,9 @@ from typing import TypeVar
 from ..storage.log import Log, StoreError
 from .clock import Clock
 from .controls import Controls
+from .devices import Devices
 from .ingest import Ingest
+from .instruments import Instruments
 from .journal import Journal
 from .news import News
 from .plans import Plans
@@ -26,9 +28,13 @@ class Station:
         self._journal = Journal(self.log, clock)
         plans = Plans(self.log, settings, clock)
         self.sources = Sources(self.log, clock)
+        self.devices = Devices(self.log, clock)
+        self.instruments = Instruments(self.sources, self.devices, clock)
         self.recorder = Recorder(self.log, self._journal, plans, clock)
         self.runs = Runs(self.log, self._journal, plans, settings)
-        self.ingest = Ingest(self.log, self.sources, self.recorder, self.runs, plans, clock, settings.idle_close_s)
+        self.ingest = Ingest(
+            self.log, self.sources, self.devices, self.recorder, self.runs, plans, clock, settings.idle_close_s
+        )
         self.controls = Controls(self.log, self.sources, plans, self._journal, clock)
 
     def close(self) -> None:
@@ -43,5 +49,5 @@ class Station:
         except StoreError:
             self.ingest.start_over()
             raise
-        news.infos = self.sources.changed_infos()
+        news.infos = self.instruments.changed_infos()
         return value, news

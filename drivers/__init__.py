@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from .formats import ReadOptions, open_trace
     from .formats.gcms import read_ladder, read_run, read_spectra
     from .link.live import Link
+    from .link.outlet import Outlet
     from .runs.announce import SentRun, send_run
     from .simulators import SCENARIOS, CmsSettings, CmsSimulator
     from .simulators.gcms import GcmsSimSettings, simulate_run, synthetic_library, write_andi, write_msp
@@ -21,6 +22,7 @@ __all__ = [
     "ImsSimSettings",
     "ImsSimulator",
     "Link",
+    "Outlet",
     "ReadOptions",
     "SentRun",
     "open_trace",
@@ -35,7 +37,16 @@ __all__ = [
     "write_msp",
 ]
 
-_HOMES = ("formats", "formats.gcms", "simulators", "simulators.ims", "simulators.gcms", "link.live", "runs.announce")
+_HOMES = (
+    "formats",
+    "formats.gcms",
+    "simulators",
+    "simulators.ims",
+    "simulators.gcms",
+    "link.live",
+    "link.outlet",
+    "runs.announce",
+)
 
 
 def __getattr__(name: str) -> Any:

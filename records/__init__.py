@@ -1,17 +1,21 @@
 """The vocabulary that drivers, processors and the store share."""
 
+from .alarms import Alarm
 from .errors import InputError
+from .events import Paired, Tick
 from .features import FeatureValues, GcmsFeature, ImsFeature
 from .gcms import Component, GcmsRun, Hit, Ladder
 from .ims import ImsLink, ImsPeak, ImsRun, ImsSpectrum
 from .recordings import Mark, Recording, RecordingPlan
-from .results import Breath, Gap, Result, Trace
+from .results import Apnoea, Breath, Gap, Result, Trace
 from .scores import Background, Calibration, EnoughSampled, OnBreath, Reliability, Standard, Target
 from .spectra import MassRun, MassSpectrum
 from .state import decode_state, encode_state
 from .streams import Channel, Description, Scans
 
 __all__ = [
+    "Alarm",
+    "Apnoea",
     "Background",
     "Breath",
     "Calibration",
@@ -35,6 +39,7 @@ __all__ = [
     "MassRun",
     "MassSpectrum",
     "OnBreath",
+    "Paired",
     "Recording",
     "RecordingPlan",
     "Reliability",
@@ -42,6 +47,7 @@ __all__ = [
     "Scans",
     "Standard",
     "Target",
+    "Tick",
     "Trace",
     "decode_state",
     "encode_state",

@@ -70,10 +70,33 @@ class Breath(Result, frozen=True, kw_only=True, tag="breath"):
     breath_sum: dict[str, float] | None = None  # label to the sum of its selected points
     air_sum: dict[str, float] | None = None  # label to the sum of as many points, drawn from the room air before
     points: dict[str, int] | None = None  # label to how many those are
+    # Only from a capnogram, and the first three also from a spectrometer's breath that CO2 has gated.
+    end_tidal_co2: float | None = None
+    inspired_co2: float | None = None
+    co2_unit: str | None = None  # empty when the stream does not state it
+    inspiration_s: float | None = None  # from the end of the exhalation before
+    expiration_s: float | None = None
+    # Only from a spectrometer that is paired with a capnograph.
+    gating: Literal["co2", "tracer"] | None = None  # what picked the scans
+    gating_reason: str | None = None  # why CO2 did not
+    delay_s: float | None = None  # how much later the spectrometer sees the breath than the capnograph
 
     @property
     def at_s(self) -> float:
         return self.end_s
+
+
+class Apnoea(Result, frozen=True, kw_only=True, tag="apnoea"):
+    """A sound capnogram shows no breath for too long. It is sent once the limit has passed, and again when it ends."""
+
+    state: Literal["began", "ended"]
+    start_s: float  # since when there has been no breath
+    t_s: float  # when the limit passed, or when it ended
+    ended_by: Literal["breath", "gap", "end"] | None = None
+
+    @property
+    def at_s(self) -> float:
+        return self.t_s
 
 
 class Gap(Result, frozen=True, kw_only=True, tag="gap"):

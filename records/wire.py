@@ -8,18 +8,20 @@ import numpy as np
 
 from .errors import InputError
 from .recordings import RecordingPlan, check_name
-from .streams import Description, Scans
+from .streams import Description, Kind, Origin, Scans
 
 VERSION = 1
 DEFAULT_PORT = 5570
 MAX_MESSAGE_BYTES = 8 * 2**20
 MAX_RUN_BYTES = 2**32  # an hour of Orbitrap profile scans as mzML is under half of this
 MAX_ERROR_LENGTH = 1000
+MAX_REASON_LENGTH = 200
 HEARTBEAT_S = 1.0
 MAX_TIME_S = 1e11  # room for a clock that counts from 1904, as Ionicon's does
 
 Count = Annotated[int, msgspec.Meta(ge=0, lt=2**53)]
 Seq = Annotated[int, msgspec.Meta(ge=1, lt=2**53)]
+Reason = Annotated[str, msgspec.Meta(min_length=1, max_length=MAX_REASON_LENGTH)]
 EpochMs = Annotated[float, msgspec.Meta(ge=0, lt=1000 * MAX_TIME_S)]
 
 
@@ -61,7 +63,7 @@ class Hole(Header, frozen=True, kw_only=True, tag="gap"):
     """Scans are missing between the block before this and the block after."""
 
     seq: Seq
-    reason: Annotated[str, msgspec.Meta(min_length=1, max_length=200)]
+    reason: Reason
 
 
 class Chunk(Header, frozen=True, kw_only=True, tag="chunk"):
@@ -91,6 +93,21 @@ class Heartbeat(Header, frozen=True, kw_only=True, tag="heartbeat"):
     leaving: bool = False
 
 
+class Presence(Header, frozen=True, kw_only=True, tag="presence"):
+    """The driver is running. It needs no open stream: `stream` is an id that the driver makes up when it starts."""
+
+    instrument: str
+    kind: Kind | None = None
+    origin: Origin = "live"
+    condition: Reason | None = None  # why the device measures nothing
+    routine: bool = False  # that passes by itself, as zeroing does
+    leaving: bool = False
+
+    def __post_init__(self) -> None:
+        check_name("a driver", self.stream)
+        check_name("an instrument", self.instrument)
+
+
 class Ack(Header, frozen=True, kw_only=True, tag="ack"):
     """Everything up to `seq` is committed."""
 
@@ -110,7 +127,7 @@ class Refusal(Header, frozen=True, kw_only=True, tag="refusal"):
 
 
 Sequenced = Block | Hole | Chunk | Completion | End
-FromDriver = Hello | Heartbeat | Sequenced
+FromDriver = Hello | Heartbeat | Presence | Sequenced
 FromDaemon = Ack | Refusal
 
 

@@ -14,7 +14,7 @@ from ..records import Description, Gap, InputError, Scans
 from . import schema
 from .codec import pack_event
 from .reader import Reader
-from .rows import RecordingRow, StreamRow
+from .rows import AlarmRow, RecordingRow, StreamRow
 
 WAL_BYTES = 64 * 2**20  # what the write-ahead log is cut back to after a burst
 
@@ -165,9 +165,23 @@ class Log(Reader):
     def mark_replaced(self, stream: str) -> None:
         self._db.execute("INSERT OR IGNORE INTO replaced_streams VALUES (?)", (stream,))
 
-    def add_result(self, recording: str, kind: str, number: int, late: bool, stored_ms: int, payload: str) -> None:
-        query = "INSERT INTO results (recording, kind, number, late, stored_ms, payload) VALUES (?, ?, ?, ?, ?, ?)"
-        self._db.execute(query, (recording, kind, number, late, stored_ms, payload))
+    def add_result(
+        self, instrument: str, recording: str | None, kind: str, number: int, late: bool, stored_ms: int, payload: str
+    ) -> None:
+        query = "INSERT INTO results VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)"
+        self._db.execute(query, (recording, kind, number, late, stored_ms, payload, instrument))
+
+    def add_alarm(self, alarm: AlarmRow, recording: str | None, stored_ms: int) -> None:
+        """Logs the change among the results, and keeps it as that alarm's latest."""
+        number = self.next_number(recording, "alarm")
+        self.add_result(alarm.instrument, recording, "alarm", number, False, stored_ms, alarm.payload)
+        self._db.execute("INSERT OR REPLACE INTO alarms VALUES (?, ?, ?, ?)", alarm)
+
+    def save_device(self, instrument: str, kind: str | None, origin: str) -> None:
+        self._db.execute("INSERT OR REPLACE INTO devices VALUES (?, ?, ?)", (instrument, kind, origin))
+
+    def forget_device(self, instrument: str) -> None:
+        self._db.execute("DELETE FROM devices WHERE instrument = ?", (instrument,))
 
     def save_checkpoint(self, recording: str, event: int, version: str, state: bytes) -> None:
         self._db.execute("INSERT OR REPLACE INTO checkpoints VALUES (?, ?, ?, ?)", (recording, event, version, state))

@@ -10,9 +10,10 @@ from typing import Any, Self
 import msgspec
 
 from ..records import Description
+from ..records.streams import Kind, Origin
 from . import schema
 from .codec import unpack_event
-from .rows import Bound, LoggedEvent, LoggedResult, RecordingRow, StreamRow, WaitingRun
+from .rows import AlarmRow, Bound, LoggedEvent, LoggedResult, RecordingRow, StreamRow, WaitingRun
 
 PAGE = 200
 
@@ -173,17 +174,16 @@ class Reader:
     def last_result(self) -> int:
         return self._value("SELECT coalesce(max(n), 0) FROM results")
 
-    def next_number(self, recording: str, kind: str) -> int:
-        query = "SELECT max(number) FROM results WHERE recording = ? AND kind = ?"
+    def next_number(self, recording: str | None, kind: str) -> int:
+        query = "SELECT max(number) FROM results WHERE recording IS ? AND kind = ?"
         last = self._value(query, recording, kind)
         return 0 if last is None else last + 1
 
     def results(self, after: int, kind: str | None = None) -> list[LoggedResult]:
         """The next page of results, in the order that they were committed."""
         query = f"""
-            SELECT results.n, instrument, kind, late, stored_ms, payload
-            FROM results CROSS JOIN recordings ON recordings.id = results.recording
-            WHERE results.n > ?1 AND {"?2 IS NULL" if kind is None else "kind = ?2"} ORDER BY results.n LIMIT {PAGE}
+            SELECT n, instrument, kind, late, stored_ms, payload FROM results
+            WHERE n > ?1 AND {"?2 IS NULL" if kind is None else "kind = ?2"} ORDER BY n LIMIT {PAGE}
         """
         return [LoggedResult(*row) for row in self._db.execute(query, (after, kind))]
 
@@ -200,10 +200,16 @@ class Reader:
         tables = "results CROSS JOIN recordings" if series is None else "recordings CROSS JOIN results"
         query = f"""
             SELECT payload FROM {tables} ON recordings.id = results.recording
-            WHERE kind = ?1 AND instrument = ?2 AND {"?3 IS NULL" if series is None else "series = ?3"}
+            WHERE kind = ?1 AND recordings.instrument = ?2 AND {"?3 IS NULL" if series is None else "series = ?3"}
             ORDER BY results.n
         """
         return [payload for (payload,) in self._db.execute(query, (kind, instrument, series))]
+
+    def alarms(self) -> list[AlarmRow]:
+        return [AlarmRow(*row) for row in self._db.execute("SELECT * FROM alarms ORDER BY instrument, name")]
+
+    def devices(self) -> list[tuple[str, Kind | None, Origin]]:
+        return self._db.execute("SELECT instrument, kind, origin FROM devices").fetchall()
 
     def cursor(self, output: str) -> int:
         """The last result that the output has delivered."""

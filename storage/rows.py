@@ -62,6 +62,13 @@ class LoggedResult(NamedTuple):
     payload: str
 
 
+class AlarmRow(NamedTuple):
+    instrument: str
+    name: str
+    payload: str  # as it was last published
+    state: str  # of its state machine, as JSON
+
+
 class WaitingRun(NamedTuple):
     """A GC-MS run that is stored whole, and not yet analysed."""
 

@@ -133,6 +133,44 @@ MIGRATIONS: tuple[str, ...] = (
     CREATE INDEX streams_of_plan ON streams (plan);
     CREATE INDEX recordings_of_series ON recordings (series, instrument);
     """,
+    """
+    -- An alarm may belong to no recording, so a result names its own instrument.
+    CREATE TABLE new_results (
+        n INTEGER PRIMARY KEY AUTOINCREMENT,
+        recording TEXT REFERENCES recordings (id),
+        kind TEXT NOT NULL,
+        number INTEGER NOT NULL,
+        late INTEGER NOT NULL,
+        stored_ms INTEGER NOT NULL,
+        payload TEXT NOT NULL,
+        instrument TEXT NOT NULL,
+        UNIQUE (recording, kind, number)
+    );
+    INSERT INTO new_results SELECT *, (SELECT instrument FROM recordings WHERE id = recording) FROM results;
+    DROP TABLE results;
+    ALTER TABLE new_results RENAME TO results;
+    CREATE INDEX results_of_kind ON results (kind, n);
+
+    -- The latest of each alarm, and what its state machine needs to go on after a restart.
+    CREATE TABLE alarms (
+        instrument TEXT NOT NULL,
+        name TEXT NOT NULL,
+        payload TEXT NOT NULL,
+        state TEXT NOT NULL,
+        PRIMARY KEY (instrument, name)
+    );
+
+    -- The instruments whose drivers have said that they are running, and not that they are leaving.
+    CREATE TABLE devices (instrument TEXT PRIMARY KEY, kind TEXT, origin TEXT NOT NULL);
+
+    -- Recordings that have had their last scan, and wait for their capnograph to reach it before they close.
+    CREATE TABLE closing (
+        recording TEXT PRIMARY KEY REFERENCES recordings (id),
+        reason TEXT NOT NULL,
+        late INTEGER NOT NULL,
+        cut TEXT
+    );
+    """,
 )
 
 

@@ -68,6 +68,8 @@ class Store:
                     if result["recording"] in private:
                         owner = {"mark": result["id"], "recording": result["recording"]}.get(row.kind)
                         yield result | private[result["recording"]] | (self._reader.private(owner) if owner else {})
+                    elif result["recording"] is None is recording and instrument in (None, row.instrument):
+                        yield result
                 after = page[-1].n
                 self.progress = after / self._last_result
 

@@ -100,10 +100,10 @@ def _prepared(settings: "Settings", method: str | None, tracer: str | None) -> "
 
     from ...records import InputError
     from ..gcms_files import load_ladder, load_library
-    from .drive import drivers
+    from .drive import driver_names
     from .terminal import start_logging, warn
 
-    known = [str(command.name) for command in drivers.registered_commands]
+    known = driver_names()
     instruments = {}
     for name, own in settings.instruments.items():
         if own.driver and own.driver[0] not in known:

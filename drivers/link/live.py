@@ -113,7 +113,8 @@ class Link:
 
     def gap(self, reason: str) -> None:
         """Says that scans are missing between the last ones sent and the next."""
-        hole = wire.Hole(stream=self._stream.id, seq=self._stream.seq + 1, reason=reason[:200] or "no reason given")
+        reason = reason[: wire.MAX_REASON_LENGTH] or "no reason given"
+        hole = wire.Hole(stream=self._stream.id, seq=self._stream.seq + 1, reason=reason)
         self._append(self._stream, [Parcel(hole, b"", now_ms())])
 
     def end(self, error: str | None = None) -> None:

@@ -5,8 +5,9 @@ import re
 import socket
 import time
 from collections import deque
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import msgspec
 import zmq
@@ -76,6 +77,15 @@ def check_endpoint(endpoint: str) -> None:
         raise InputError(f"{endpoint!r} is not a daemon's address, which looks like {DEFAULT_ENDPOINT}")
 
 
+def dealer_to(context: zmq.Context, endpoint: str, options: Mapping[Any, int] | None = None) -> zmq.Socket:
+    """A socket that queues nothing while there is no connection."""
+    dealer = context.socket(zmq.DEALER)
+    for option, value in {zmq.IMMEDIATE: 1, zmq.IPV6: "[" in endpoint, **(options or {})}.items():
+        dealer.setsockopt(option, value)
+    dealer.connect(endpoint)
+    return dealer
+
+
 class Sender:
     """Moves a backlog to the daemon, a `step` at a time, from one thread.
 
@@ -141,7 +151,7 @@ class Sender:
         if self._socket is None:
             if now_s < self._retry_s:
                 return
-            self._socket = self._connect()
+            self._socket = dealer_to(self._context, self._endpoint)
         if not self._greeted and self._socket.poll(0, zmq.POLLOUT):
             self._socket.send(wire.encode(self._backlog.hello()), zmq.DONTWAIT)
             self._greeted = True
@@ -152,13 +162,6 @@ class Sender:
         if self._greeted and now_s - self._beat_s >= wire.HEARTBEAT_S:
             self._beat(self._socket)
             self._beat_s = now_s
-
-    def _connect(self) -> zmq.Socket:
-        dealer = self._context.socket(zmq.DEALER)
-        dealer.setsockopt(zmq.IMMEDIATE, 1)  # queue nothing while there is no connection
-        dealer.setsockopt(zmq.IPV6, "[" in self._endpoint)
-        dealer.connect(self._endpoint)
-        return dealer
 
     def _send_window(self, dealer: zmq.Socket, accepted_ms: float) -> None:
         while len(self._in_flight) < WINDOW_MESSAGES and sum(self._in_flight) < WINDOW_BYTES:

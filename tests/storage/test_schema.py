@@ -35,11 +35,13 @@ def test_a_store_of_the_first_format_opens_whole_and_goes_on(desk):
         )
         db.execute("ATTACH ? AS new", (str(path),))
         for (table,) in db.execute("SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT LIKE 'sqlite%'"):
-            db.execute(f"INSERT INTO main.{table} SELECT * FROM new.{table}")
+            columns = ", ".join(row[1] for row in db.execute(f"PRAGMA main.table_info({table})"))
+            db.execute(f"INSERT INTO main.{table} SELECT {columns} FROM new.{table}")
         db.commit()
     old.replace(path)
     assert (desk.scans(), desk.results()) == before
     desk.restart()
+    assert {row.instrument for row in desk.station.log.results(0)} == {"cms"}
     peer.hello()
     peer.send(scans[150:])
     assert len(desk.scans()) == 300 and len(desk.recordings()) == 1

@@ -39,7 +39,7 @@ class Desk:
     def do(self, job):
         value, news = self.station.transact(job)
         self.traces += news.views
-        self.infos += news.infos
+        self.infos += msgspec.to_builtins(news.infos)
         return value
 
     def take(self, peer, *frames):

@@ -1,0 +1,5 @@
+"""The drivers of mass spectrometers' live feeds."""
+
+from collections.abc import Callable
+
+DRIVERS: dict[str, Callable[..., None]] = {}

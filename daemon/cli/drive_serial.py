@@ -1,0 +1,5 @@
+"""The drivers of capnographs on serial ports."""
+
+from collections.abc import Callable
+
+DRIVERS: dict[str, Callable[..., None]] = {}

@@ -1,0 +1,1 @@
+"""What subscribers can rely on, in forms that programs read."""

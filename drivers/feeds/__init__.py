@@ -1,0 +1,1 @@
+"""Mass spectrometers' files and topics, followed as they grow."""

@@ -1,0 +1,86 @@
+"""What a driver is handed, so that it needs to know only its instrument."""
+
+import threading
+from pathlib import Path
+from typing import Self
+
+from ...records import Description, InputError, Scans
+from ...records.recordings import RecordingPlan, check_name
+from .beacon import Beacon
+from .live import Link
+from .sender import DEFAULT_ENDPOINT
+
+
+class Outlet:
+    """Takes a driver's scans and its device's condition to the daemon, whether or not that is running.
+
+    `stop` is set when the driver is to return.
+    """
+
+    def __init__(
+        self,
+        instrument: str,
+        connect: str = DEFAULT_ENDPOINT,
+        spool: str | Path | None = None,
+        stop: threading.Event | None = None,
+    ) -> None:
+        self.instrument, self.connect, self.spool = check_name("an instrument", instrument), connect, spool
+        self.stop = stop or threading.Event()
+        self.beacon = Beacon(instrument, connect)
+        self._link: Link | None = None
+        self._described: tuple[Description, RecordingPlan | None] | None = None
+        self._hole: str | None = None
+
+    def describe(self, description: Description, plan: RecordingPlan | None = None) -> None:
+        """Says what the scans that follow hold. The same again changes nothing, and another begins a new stream."""
+        if self._described != (description, plan):
+            self._close_link()
+            self._link = Link(self.instrument, description, self.connect, self.spool, plan)
+            self._described, self._hole = (description, plan), None
+            self.beacon.describe(description.kind, description.origin)
+
+    def send(self, scans: Scans, time_ms: float | None = None) -> None:
+        """Returns once the scans are safe on disk. `time_ms` is when the last was acquired, if not now."""
+        if self._link is None:
+            raise InputError("a driver must describe its stream before it sends scans")
+        self._link.send(scans, time_ms)
+        if len(scans):
+            self._hole = None
+
+    def gap(self, reason: str) -> None:
+        """Scans are missing between the last ones sent and the next. One hole keeps the first reason given."""
+        if self._link is not None and self._hole is None:
+            self._link.gap(reason)
+            self._hole = reason
+
+    def report(self, condition: str | None, routine: bool = False) -> None:
+        """Why the device measures nothing, or None once it does again. `routine` is for what passes by itself.
+
+        A condition is also a gap. It is published, so it should name no file or person.
+        """
+        self.beacon.report(condition, routine)
+        if condition:
+            self.gap(condition)
+
+    def end(self, error: str | None = None) -> None:
+        """Ends the stream, which closes its recording. `describe` can begin another."""
+        if self._link is not None:
+            self._link.end(error)
+            self._close_link()
+
+    def close(self, leaving: bool = True) -> None:
+        try:
+            self._close_link()
+        finally:
+            self.beacon.close(leaving)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        self.close(leaving=failure is None)
+
+    def _close_link(self) -> None:
+        link, self._link, self._described = self._link, None, None
+        if link is not None:
+            link.close()

@@ -1,0 +1,1 @@
+"""Capnographs on serial ports."""

@@ -1,0 +1,1 @@
+"""Alarms, as a pure state machine."""

@@ -1,0 +1,1 @@
+"""Breaths and apnoea in a CO2 waveform."""

@@ -1,0 +1,1 @@
+"""Lets a capnograph pick a mass spectrometer's alveolar scans."""
