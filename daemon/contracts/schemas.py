@@ -58,7 +58,7 @@ def _as_published(result: type[Result]) -> Schema:
     }
     if result is Alarm:
         added["instrument"]["description"] = f'"{STATION}" in an alarm about the daemon itself'
-        added["recording"] = {"type": ["string", "null"], "description": "the open one's id"}
+        added["recording"] = {"type": ["string", "null"], "description": "the id of the one that it was raised in"}
     late = {"const": True, "description": "only on MQTT: it waited out an outage, and is not current"}
     schema = _schema(types.type_info(result))
     own = schema["properties"]
