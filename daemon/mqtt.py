@@ -12,12 +12,12 @@ from typing import Any
 import aiomqtt
 import msgspec
 
-from ..records.info import Info
 from ..storage.reader import PAGE, Reader
 from ..storage.rows import LoggedResult
 from .addresses import BrokerAddress
 from .clock import Clock
 from .news import News
+from .retained import Retained, as_late
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +29,22 @@ LATE_S = 10.0  # a result that waited this long in the log is late even if the c
 VIEWS_HELD = 2000  # past this the oldest points of waveforms and rows of heat maps are dropped
 
 
+def client_for(address: BrokerAddress, identifier: str, will: aiomqtt.Will | None = None) -> aiomqtt.Client:
+    """For one connection only: a client that is entered again resends what had failed."""
+    return aiomqtt.Client(
+        address.host,
+        address.port,
+        username=address.username,
+        password=address.password,
+        tls_context=ssl.create_default_context() if address.tls else None,
+        identifier=identifier,
+        will=will,
+        keepalive=KEEPALIVE_S,
+        timeout=TIMEOUT_S,
+        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+    )
+
+
 class MqttOutput:
     def __init__(self, address: BrokerAddress, station: str, reader: Reader, clock: Clock) -> None:
         self.address = address
@@ -38,8 +54,9 @@ class MqttOutput:
         self._station, self._reader, self._clock = station, reader, clock
         self._client: aiomqtt.Client | None = None
         self._views: deque[dict[str, Any]] = deque(maxlen=VIEWS_HELD)
-        self._infos: dict[str, Info] = {}
-        self._unsent_infos: set[str] = set()
+        self._retained = Retained()
+        for alarm in reader.alarms():
+            self._retained.put(self._topic(alarm.instrument, "alarm", alarm.name), alarm.payload.encode())
         self._work, self._idle = asyncio.Event(), asyncio.Event()
 
     @property
@@ -52,11 +69,13 @@ class MqttOutput:
 
     def hear(self, news: News) -> None:
         for info in news.infos:
-            self._infos[info.instrument] = info
-            self._unsent_infos.add(info.instrument)
+            self._retained.put(self._topic(info.instrument, "info"), msgspec.json.encode(info))
+        for alarm in news.alarms:
+            topic = self._topic(alarm["instrument"], "alarm", alarm["name"])
+            self._retained.put(topic, msgspec.json.encode(alarm), every_change=True)
         if self.connected:
             self._views.extend(news.views)
-        if news.results or news.views or news.infos:
+        if news.results or news.views or news.infos or news.alarms:
             self._idle.clear()
             self._work.set()
 
@@ -65,7 +84,6 @@ class MqttOutput:
         wait_s = RETRY_S[0]
         while True:
             try:
-                # A client of its own for each connection: one that is entered again resends what had failed.
                 async with self._new_client() as client:
                     wait_s = RETRY_S[0]
                     await self._serve(client)
@@ -90,19 +108,9 @@ class MqttOutput:
                 await self._client.publish(self._topic("status"), "offline", qos=1, retain=True, timeout=1)
 
     def _new_client(self) -> aiomqtt.Client:
-        client = aiomqtt.Client(
-            self.address.host,
-            self.address.port,
-            username=self.address.username,
-            password=self.address.password,
-            tls_context=ssl.create_default_context() if self.address.tls else None,
-            # With the store's id, so that two stations given one name do not take turns to disconnect each other.
-            identifier=f"breathd-{self._station}-{self._reader.store_id()}",
-            will=aiomqtt.Will(self._topic("status"), "offline", qos=1, retain=True),
-            keepalive=KEEPALIVE_S,
-            timeout=TIMEOUT_S,
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-        )
+        will = aiomqtt.Will(self._topic("status"), "offline", qos=1, retain=True)
+        # With the store's id, so that two stations given one name do not take turns to disconnect each other.
+        client = client_for(self.address, f"breathd-{self._station}-{self._reader.store_id()}", will)
         client.pending_calls_threshold = 4 * PAGE
         return client
 
@@ -114,7 +122,8 @@ class MqttOutput:
         await client.publish(self._topic("status"), "online", qos=1, retain=True)
         if self.error is not None:
             log.info("connected to the broker at %s", self.address)
-        self._client, self.error, self._unsent_infos = client, None, set(self._infos)
+        self._client, self.error = client, None
+        self._retained.start_again()
         self._idle.clear()
         self.attempted.set()
         try:
@@ -127,10 +136,9 @@ class MqttOutput:
     async def _pump(self, client: aiomqtt.Client, held_up_to: int) -> None:
         while True:
             self._work.clear()
-            while self._unsent_infos:
-                instrument = self._unsent_infos.pop()
-                payload = msgspec.json.encode(self._infos[instrument])
-                await client.publish(self._topic(instrument, "info"), payload, qos=1, retain=True)
+            while message := self._retained.next():
+                await client.publish(*message, qos=1, retain=True)
+                self._retained.sent(*message)
             page = self._reader.results(self.cursor)
             views = [self._views.popleft() for _ in range(min(PAGE, len(self._views)))]
             if not page and not views:
@@ -138,7 +146,7 @@ class MqttOutput:
                 await self._work.wait()
                 continue
             outcomes = await asyncio.gather(
-                *(client.publish(self._topic(r.instrument, r.kind), self._payload(r, held_up_to), qos=1) for r in page),
+                *(self._publish(client, row, held_up_to) for row in page),
                 *(client.publish(self._topic(v["instrument"], v["kind"]), msgspec.json.encode(v)) for v in views),
                 return_exceptions=True,
             )
@@ -147,10 +155,12 @@ class MqttOutput:
                     raise outcome
                 self.cursor = row.n
 
-    def _payload(self, row: LoggedResult, held_up_to: int) -> str:
-        if row.late or row.n <= held_up_to or self._clock.wall_ms() - row.stored_ms > 1000 * LATE_S:
-            return row.payload.removesuffix("}") + ',"late":true}'
-        return row.payload
+    async def _publish(self, client: aiomqtt.Client, row: LoggedResult, held_up_to: int) -> None:
+        if row.kind == "alarm":  # it went out as it happened, ahead of any backlog
+            return
+        payload = row.payload.encode()
+        late = row.late or row.n <= held_up_to or self._clock.wall_ms() - row.stored_ms > 1000 * LATE_S
+        await client.publish(self._topic(row.instrument, row.kind), as_late(payload) if late else payload, qos=1)
 
 
 async def _wait_for_disconnection(client: aiomqtt.Client) -> None:

@@ -16,13 +16,18 @@ STEADY_S = 60.0  # a driver that ran this long was working, so its next failure 
 STOP_S = 5.0
 
 
+def driver_command(instrument: str, arguments: Sequence[str], endpoint: str, spool: Path) -> list[str]:
+    """For a driver that stops when its standard input closes."""
+    return [
+        *(sys.executable, "-P", "-m", f"{__package__}.cli", "drive", *arguments),
+        *(f"--instrument={instrument}", f"--connect={endpoint}", f"--spool={spool}", "--supervised"),
+    ]
+
+
 class SupervisedDriver:
     def __init__(self, instrument: str, arguments: Sequence[str], endpoint: str, spool: Path) -> None:
         self._instrument = instrument
-        self._command = [
-            *(sys.executable, "-P", "-m", f"{__package__}.cli", "drive", *arguments),
-            *(f"--instrument={instrument}", f"--connect={endpoint}", f"--spool={spool}", "--supervised"),
-        ]
+        self._command = driver_command(instrument, arguments, endpoint, spool)
         self._process: asyncio.subprocess.Process | None = None
         self._stopping = asyncio.Event()
         self._restarts = 0

@@ -49,7 +49,7 @@ class Writer:
 
         def transact() -> T:
             value, news = self._station.transact(job)
-            loop.call_soon_threadsafe(self._announce, news)
+            loop.call_soon_threadsafe(self.announce, news)
             return value
 
         try:
@@ -71,6 +71,7 @@ class Writer:
             refusal = wire.Refusal(stream="", code="unavailable", reason=str(error))
             return [Reply(peer, refusal) for peer in dict.fromkeys(arrival.peer for arrival in batch)]
 
-    def _announce(self, news: News) -> None:
+    def announce(self, news: News) -> None:
+        """Tells the listeners. It belongs to the event loop."""
         for listener in self.listeners:
             listener(news)

@@ -179,14 +179,17 @@ def connect_to_read(path: Path, immutable: bool = False) -> sqlite3.Connection:
     return sqlite3.connect(uri, uri=True, isolation_level=None)
 
 
+def connect_to_inspect(path: Path) -> sqlite3.Connection:
+    """Even a read-only connection would leave WAL files beside a store that has none, and this does not."""
+    return connect_to_read(path, immutable=not path.with_name(path.name + "-wal").exists())
+
+
 def stored_format(path: Path) -> int:
     """The format of the store at `path`, or 0 when there is none. One that cannot be used is refused untouched."""
     if not path.exists():
         return 0
-    # Even a read-only connection would leave WAL files beside a store that has none.
-    at_rest = not path.with_name(path.name + "-wal").exists()
     try:
-        with closing(connect_to_read(path, immutable=at_rest)) as db:
+        with closing(connect_to_inspect(path)) as db:
             (version,) = db.execute("PRAGMA user_version").fetchone()
             (application,) = db.execute("PRAGMA application_id").fetchone()
             (tables,) = db.execute("SELECT count(*) FROM sqlite_master").fetchone()

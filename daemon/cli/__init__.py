@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from . import drive, export, files, live, record, serve, study
+from . import doctor, drive, export, files, live, record, schemas, serve, study
 
 app = typer.Typer(
     help="Live breath analysis. For research; not a certified medical device.",
@@ -26,6 +26,8 @@ for command in (
     export.export,
     live.status,
     live.watch,
+    doctor.doctor,
+    schemas.schemas,
 ):
     app.command()(command)
 app.add_typer(drive.drivers, name="drive")

@@ -47,6 +47,7 @@ def folder(
 ) -> None:
     """Watch a folder for GC-IMS and GC-MS runs, and send each one once."""
     stop = stop_signal(supervised)
+    from ...drivers.link.beacon import Beacon
     from ...drivers.link.spool import default_folder
     from ...drivers.runs.folder import Selection
     from ...drivers.runs.queue import Timing
@@ -65,9 +66,11 @@ def folder(
         raise InputError(f"{path}: {cause}")
     spool = (spool or default_folder()).resolve()
     selection = Selection(path.resolve(), tuple(only or ()), tuple(ignore or ()), spool / f"{instrument}.runs")
-    watcher = Watcher(selection, instrument, endpoint(connect), spool, labels, reading, timing, stop)
+    address = endpoint(connect)
+    watcher = Watcher(selection, instrument, address, spool, labels, reading, timing, stop)
     start_logging()
-    watcher.run(poll)
+    with Beacon(instrument, address, reading.kind) as beacon:
+        watcher.run(poll, beacon.report)
     leave(supervised, stop)
 
 

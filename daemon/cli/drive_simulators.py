@@ -71,6 +71,7 @@ def ims_sim(
     from msgspec.structs import replace
 
     from ...drivers import Link
+    from ...drivers.link.beacon import Beacon
     from ...drivers.runs.simulated import send_ims, write_ims
     from ...drivers.simulators.ims import IMS_SCENARIOS
     from ...records import InputError
@@ -84,9 +85,10 @@ def ims_sim(
         write_ims(settings, write, _bounded(runs, math.isinf(pace)), pace, stop)
     else:
         name, address = _named(instrument), endpoint(connect)
-        send_ims(
-            settings, lambda described, plan: Link(name, described, address, spool, plan), series, runs, pace, stop
-        )
+        with Beacon(name, address, "ims", "simulated"):
+            send_ims(
+                settings, lambda described, plan: Link(name, described, address, spool, plan), series, runs, pace, stop
+            )
     leave(supervised, stop)
 
 
@@ -103,6 +105,7 @@ def gcms_sim(
 ) -> None:
     """A simulated TD-GC-MS: a ladder and a blank, then a background and a breath, over and over."""
     stop = stop_signal(supervised)
+    from ...drivers.link.beacon import Beacon
     from ...drivers.runs.simulated import send_gcms, write_gcms
     from ...drivers.simulators.gcms import GcmsSimSettings
     from ...records import InputError
@@ -115,7 +118,9 @@ def gcms_sim(
     if write is not None:
         write_gcms(settings, write, _bounded(runs, every == 0), every, stop)
     else:
-        send_gcms(settings, _named(instrument), endpoint(connect), series, runs, every, stop)
+        name, address = _named(instrument), endpoint(connect)
+        with Beacon(name, address, "gcms", "simulated"):
+            send_gcms(settings, name, address, series, runs, every, stop)
     leave(supervised, stop)
 
 

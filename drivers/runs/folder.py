@@ -86,6 +86,7 @@ class Lookout:
 
     def __init__(self, selection: Selection) -> None:
         self.latest: Listing | None = None
+        self.reachable = True
         self._selection, self._period_s = selection, POLL_S
         self._wake, self._closing = threading.Event(), threading.Event()
 
@@ -108,21 +109,20 @@ class Lookout:
         self._wake.set()
 
     def _look(self) -> None:
-        reachable = True
         while not self._closing.is_set():
             self._wake.clear()
             started_s = time.monotonic()
             try:
                 self.latest = Listing(self._selection.list(), started_s)
             except OSError as error:
-                if reachable:
+                if self.reachable:
                     log.warning("the watched folder cannot be read (%s); waiting for it", error.strerror)
-                reachable = False
+                self.reachable = False
                 self._period_s = POLL_S  # when it comes back it may be another folder, which nothing listens to
             else:
-                if not reachable:
+                if not self.reachable:
                     log.info("the watched folder is back")
-                reachable = True
+                self.reachable = True
             self._closing.wait(max(EAGER_S, min(REST * (time.monotonic() - started_s), RESCAN_S)))
             self._wake.wait(self._period_s - EAGER_S)
 

@@ -5,6 +5,7 @@ import logging
 import os
 import threading
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 from ..formats import ReadOptions
@@ -51,12 +52,13 @@ class Watcher:
         self._complaint: str | None = None
         self._present_s = time.monotonic()  # when the unfinished run's file was last there
 
-    def run(self, poll: bool) -> None:
-        """Until `stop` is set."""
+    def run(self, poll: bool, report: Callable[[str | None], None] = lambda _: None) -> None:
+        """Until `stop` is set. `report` hears what keeps runs from being sent, or None."""
         log.info("watching for runs of %s", self._courier.instrument)
         with self._lookout.looking(poll), contextlib.suppress(_StoppedError):
             while True:
                 self._pause()
+                report(self._hindrance())
                 try:
                     if not self._step():
                         self._stop.wait(IDLE_S)
@@ -66,6 +68,11 @@ class Watcher:
                 except RefusedError as error:  # even of a report, as by a daemon that is too old for runs
                     self._complain(str(error))
                     self._stop.wait(self._queue.timing.patience_s)
+
+    def _hindrance(self) -> str | None:
+        if not self._lookout.reachable:
+            return "the watched folder cannot be read"
+        return None if self._labels.fault is None else "the sequence sheet cannot be read"
 
     def _pause(self) -> None:
         if self._stop.is_set():

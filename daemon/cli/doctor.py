@@ -1,0 +1,54 @@
+"""`doctor`: what is wrong with the set-up, and how to fix it."""
+
+from typing import Annotated
+
+import typer
+
+from . import options as o
+from .serve import HttpPort, MqttPort, MqttUrl, Station, ZmqPort
+
+MARKS = {"ok": "ok", "warning": "WARNING", "problem": "PROBLEM"}
+
+
+def doctor(
+    config: o.Config = None,
+    data: o.Data = None,
+    station: Station = None,
+    zmq_port: ZmqPort = None,
+    mqtt_port: MqttPort = None,
+    http_port: HttpPort = None,
+    mqtt_url: MqttUrl = None,
+    seconds: Annotated[float, typer.Option(metavar="N", min=0, max=600, help="How long each device gets.")] = 8.0,
+    json: o.Json = False,
+) -> None:
+    """List serial ports, and try each device, the broker and the store. Exits 1 when there is a problem."""
+    import contextlib
+    import sys
+
+    from ...records import InputError
+    from ..addresses import LOOPBACK
+    from ..doctor.rounds import examine
+    from ..settings import load_settings
+    from .client import Client
+    from .terminal import counted, print_json, show
+
+    ports = {"zmq_port": zmq_port, "mqtt_port": mqtt_port, "http_port": http_port}
+    settings = load_settings(config, data=data, station=station, mqtt_url=mqtt_url, **ports)
+    status = None
+    with contextlib.suppress(InputError):
+        status = Client(f"http://{LOOPBACK}:{settings.http_port}", 5).get("status") if settings.http_port else None
+    ours = isinstance(status, dict) and status.get("station") == settings.station
+    problems = 0
+    for check in examine(settings, status if ours else None, seconds):
+        problems += check.outcome == "problem"
+        if json:
+            print_json(check)
+        else:
+            show(
+                f"{MARKS[check.outcome]:8}{check.what}: {check.found}", *([f"{'':8}Fix: {check.fix}"] * bool(check.fix))
+            )
+        sys.stdout.flush()
+    if not json:
+        show("", f"{counted(problems, 'problem').capitalize()}.")
+    if problems:
+        raise typer.Exit(1)

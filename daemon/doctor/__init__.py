@@ -1,0 +1,1 @@
+"""Checks a station's set-up, and says what to fix. It changes nothing."""

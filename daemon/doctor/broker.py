@@ -1,0 +1,34 @@
+"""Tries the broker that the settings name."""
+
+import asyncio
+import contextlib
+
+import aiomqtt
+
+from ...records.recordings import new_id
+from ..addresses import BrokerAddress
+from ..mqtt import client_for
+from .check import Check
+
+ECHO_S = 3.0
+
+
+async def try_broker(address: BrokerAddress, station: str) -> Check:
+    """MQTT 3.1.1 drops a message that a user may not publish without a word, so this waits for one to come back."""
+    topic, word = f"breathd/{station}/doctor", new_id("d")
+    try:
+        async with client_for(address, f"breathd-{word}") as client:
+            await client.subscribe(topic, qos=1)
+            await client.publish(topic, word, qos=1)
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(ECHO_S):
+                    async for message in client.messages:
+                        if message.payload == word.encode():
+                            return Check("broker", "ok", f"{address} takes and delivers this station's messages")
+    except aiomqtt.MqttCodeError as error:
+        return Check("broker", "problem", f"{address} refuses us: {error}", "check the user and password in mqtt_url")
+    except aiomqtt.MqttError as error:
+        fix = "start the broker, or check the host, the port and mqtt:// or mqtts:// in mqtt_url"
+        return Check("broker", "problem", f"there is no connection to {address}: {error}", fix)
+    fix = f"let this user write breathd/{station}/# and, for the ward view, read breathd/#"
+    return Check("broker", "warning", f"{address} lets us in, but a message on {topic} did not come back", fix)
