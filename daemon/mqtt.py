@@ -16,6 +16,7 @@ from ..storage.reader import PAGE, Reader
 from ..storage.rows import LoggedResult
 from .addresses import BrokerAddress
 from .clock import Clock
+from .home_assistant import HEARD_KINDS, Discovery
 from .news import News
 from .retained import Retained, as_late
 
@@ -46,7 +47,9 @@ def client_for(address: BrokerAddress, identifier: str, will: aiomqtt.Will | Non
 
 
 class MqttOutput:
-    def __init__(self, address: BrokerAddress, station: str, reader: Reader, clock: Clock) -> None:
+    def __init__(
+        self, address: BrokerAddress, station: str, reader: Reader, clock: Clock, discovery: Discovery | None = None
+    ) -> None:
         self.address = address
         self.cursor = reader.cursor(OUTPUT)  # the last result that the broker has taken
         self.attempted = asyncio.Event()  # set once the first connection has succeeded or failed
@@ -54,9 +57,11 @@ class MqttOutput:
         self._station, self._reader, self._clock = station, reader, clock
         self._client: aiomqtt.Client | None = None
         self._views: deque[dict[str, Any]] = deque(maxlen=VIEWS_HELD)
-        self._retained = Retained()
+        self._retained, self._discovery = Retained(), discovery
+        for message in discovery.announced() if discovery else ():
+            self._retained.put(*message)
         for alarm in reader.alarms():
-            self._retained.put(self._topic(alarm.instrument, "alarm", alarm.name), alarm.payload.encode())
+            self._retain(alarm.payload.encode(), alarm.instrument, "alarm", alarm.name)
         self._work, self._idle = asyncio.Event(), asyncio.Event()
 
     @property
@@ -69,10 +74,9 @@ class MqttOutput:
 
     def hear(self, news: News) -> None:
         for info in news.infos:
-            self._retained.put(self._topic(info.instrument, "info"), msgspec.json.encode(info))
+            self._retain(msgspec.json.encode(info), info.instrument, "info")
         for alarm in news.alarms:
-            topic = self._topic(alarm["instrument"], "alarm", alarm["name"])
-            self._retained.put(topic, msgspec.json.encode(alarm), every_change=True)
+            self._retain(msgspec.json.encode(alarm), alarm["instrument"], "alarm", alarm["name"], every_change=True)
         if self.connected:
             self._views.extend(news.views)
         if news.results or news.views or news.infos or news.alarms:
@@ -117,6 +121,14 @@ class MqttOutput:
     def _topic(self, *levels: str) -> str:
         return "/".join(("breathd", self._station, *levels))
 
+    def _retain(self, payload: bytes, *levels: str, every_change: bool = False) -> None:
+        self._discover(payload)
+        self._retained.put(self._topic(*levels), payload, every_change)
+
+    def _discover(self, payload: bytes | str) -> None:
+        for message in self._discovery.hear(msgspec.json.decode(payload)) if self._discovery else ():
+            self._retained.put(*message)
+
     async def _serve(self, client: aiomqtt.Client) -> None:
         held_up_to = self._reader.last_result()
         await client.publish(self._topic("status"), "online", qos=1, retain=True)
@@ -136,13 +148,17 @@ class MqttOutput:
     async def _pump(self, client: aiomqtt.Client, held_up_to: int) -> None:
         while True:
             self._work.clear()
+            page = self._reader.results(self.cursor)
+            for row in page:
+                if row.kind in HEARD_KINDS and row.kind != "alarm":
+                    self._discover(row.payload)
             while message := self._retained.next():
                 await client.publish(*message, qos=1, retain=True)
                 self._retained.sent(*message)
-            page = self._reader.results(self.cursor)
             views = [self._views.popleft() for _ in range(min(PAGE, len(self._views)))]
             if not page and not views:
-                self._idle.set()
+                if not self._work.is_set():  # as it is when results came while the retained messages went out
+                    self._idle.set()
                 await self._work.wait()
                 continue
             outcomes = await asyncio.gather(

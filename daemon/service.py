@@ -17,6 +17,7 @@ from .api import Api
 from .broker import EmbeddedBroker
 from .clock import Clock
 from .gateway import Gateway
+from .home_assistant import Discovery
 from .mqtt import OUTPUT, MqttOutput
 from .settings import Settings
 from .station import Station
@@ -53,7 +54,8 @@ class Daemon:
             gateway = stack.enter_context(contextlib.closing(Gateway(settings.zmq_port, self._writer, self._clock)))
             broker = None if settings.mqtt_url else await stack.enter_async_context(_embedded(settings.mqtt_port))
             address = BrokerAddress(LOOPBACK, broker.port) if broker else BrokerAddress.parse(settings.mqtt_url or "")
-            self._mqtt = MqttOutput(address, settings.station, reader, self._clock)
+            discovery = Discovery(settings.station, settings.home_assistant_prefix) if settings.home_assistant else None
+            self._mqtt = MqttOutput(address, settings.station, reader, self._clock, discovery)
             api = Api(self._writer, reader, self.status)
             analyst = Analyst(self._writer)
             self._writer.listeners += [self._mqtt.hear, api.hear, analyst.hear]

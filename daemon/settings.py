@@ -16,6 +16,7 @@ from ..processing import Analysis
 from ..records import InputError, wire
 from ..records.recordings import check_name
 from .addresses import BrokerAddress
+from .home_assistant import DEFAULT_PREFIX, check_prefix
 
 Port = Annotated[int, msgspec.Meta(ge=0, le=65535)]  # 0 takes any free one
 
@@ -35,6 +36,8 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     mqtt_port: Port = 1883
     http_port: Port = 8570
     mqtt_url: str | None = None
+    home_assistant: bool = False  # whether to publish its discovery messages
+    home_assistant_prefix: str = DEFAULT_PREFIX
     # Longer than a restart or a pulled cable, and short enough that the day's scores are final the same day.
     idle_close_s: Annotated[float, msgspec.Meta(gt=0)] = 3600.0
     library: Path | None = None  # names the components of GC-MS runs
@@ -44,8 +47,11 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
 
     def __post_init__(self) -> None:
         check_name("a station", self.station)
-        for instrument in self.instruments:
+        check_prefix(self.home_assistant_prefix)
+        for instrument, own in self.instruments.items():
             check_name("an instrument", instrument)
+            if own.capnograph is not None and check_name("a capnograph", own.capnograph) == instrument:
+                raise InputError(f"{instrument!r} cannot be its own capnograph")
         if self.mqtt_url is not None:
             BrokerAddress.parse(self.mqtt_url)
 
@@ -66,6 +72,8 @@ FROM_ENVIRONMENT = (
     "mqtt_port",
     "http_port",
     "mqtt_url",
+    "home_assistant",
+    "home_assistant_prefix",
     "idle_close_s",
     "library",
     "ladder",

@@ -1,6 +1,7 @@
 """Records to results. Nothing here knows a socket, a file, an event loop or a clock."""
 
 from .breath import BreathSettings
+from .capnogram import CapnogramSettings
 from .gcms import CompoundSettings, GcmsSettings, Library, RunContext, analyse_run
 from .ims import ImsSettings, ImsTarget
 from .pipeline import Pipeline
@@ -11,6 +12,7 @@ from .settings import Analysis, Setup
 __all__ = [
     "Analysis",
     "BreathSettings",
+    "CapnogramSettings",
     "CompoundSettings",
     "GcmsSettings",
     "ImsSettings",

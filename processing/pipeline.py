@@ -4,9 +4,10 @@ from collections.abc import Iterable
 
 import msgspec
 
-from ..records import Description, Gap, InputError, Result, Scans, Trace
+from ..records import Description, Gap, InputError, Result, Scans
 from ..records.streams import check_width, measured
 from .breath import BreathSampler, SamplerState
+from .capnogram import Capnogram, CapnogramState
 from .ims import PeakFinder, PeakFinderState
 from .processor import Processor
 from .sample import BreathSample
@@ -22,6 +23,7 @@ class PipelineState(msgspec.Struct, kw_only=True):
     timeline: Timeline = msgspec.field(default_factory=Timeline)
     continuous: SamplerState | None = None
     single: SingleBreathState | None = None
+    capnogram: CapnogramState | None = None
     scorer: ScorerState | None = None
     air: AirState | None = None
     standard: StandardState | None = None
@@ -82,8 +84,14 @@ class _BreathStage:
         if analysis.breath.full_scale is not None:
             description = msgspec.structs.replace(description, full_scale=analysis.breath.full_scale)
 
-        self._sampler: BreathSampler | SingleBreathSampler
-        if analysis.method in SINGLE_BREATH:
+        self._sampler: BreathSampler | SingleBreathSampler | Capnogram
+        if description.kind == "co2":  # the methods and a station's tracer are meant for its spectrometers
+            settings = analysis.capnogram
+            if description.width == 1:
+                settings = msgspec.structs.replace(settings, tracer=None)
+            self._sampler = Capnogram(description, settings, state.capnogram)
+            state.capnogram = self._sampler.state
+        elif analysis.method in SINGLE_BREATH:
             self._sampler = SingleBreathSampler(description, analysis.single_breath, analysis.method, state.single)
             state.single = self._sampler.state
         else:
@@ -113,10 +121,10 @@ class _BreathStage:
         results += self._summary.finish() if self._summary else ()
         return results
 
-    def _scored(self, found: Iterable[Trace | BreathSample]) -> list[Result]:
+    def _scored(self, found: Iterable[Result | BreathSample]) -> list[Result]:
         results: list[Result] = []
         for each in found:
-            if isinstance(each, Trace):
+            if isinstance(each, Result):
                 results.append(each)
             else:
                 results += [each.breath, *(self._scorer.add(each) if self._scorer else ())]

@@ -10,6 +10,7 @@ from ..records.recordings import Role
 from ..records.scores import Background, Calibration, Standard
 from .breath import BreathSettings
 from .breath.sampler import END_TIDAL
+from .capnogram import CapnogramSettings
 from .gcms.settings import GcmsSettings
 from .ims.settings import ImsSettings
 from .scoring import ScoringSettings
@@ -24,6 +25,7 @@ class Analysis(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     method: str = END_TIDAL
     breath: BreathSettings = BreathSettings()
     single_breath: SingleBreathSettings = SingleBreathSettings()
+    capnogram: CapnogramSettings = CapnogramSettings()
     scoring: ScoringSettings = ScoringSettings()
     ims: ImsSettings = ImsSettings()
     gcms: GcmsSettings = GcmsSettings()
@@ -38,6 +40,7 @@ class Analysis(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
             method=self.method if method is None else method,
             breath=self.breath if tracer is None else replace(self.breath, tracer=tracer),
             single_breath=self.single_breath if tracer is None else replace(self.single_breath, tracer=tracer),
+            capnogram=self.capnogram if tracer is None else replace(self.capnogram, tracer=tracer),
             scoring=self.scoring,
             ims=self.ims,
             gcms=self.gcms,

@@ -35,6 +35,7 @@ def as_command(driver: Callable[..., None]) -> Callable[..., None]:
         start_logging()
         with Outlet(instrument, endpoint(connect), spool, stop) as outlet:
             driver(outlet, **own)
+            outlet.flush()
         leave(supervised, stop)
 
     _, *own = inspect.signature(driver).parameters.values()

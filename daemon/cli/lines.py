@@ -10,6 +10,15 @@ def result_line(result: dict[str, Any]) -> str | None:
             rate = "" if result["rate_per_min"] is None else f", {result['rate_per_min']:.1f} a minute"
             quality = f"poor ({result['reason'].replace('_', ' ')})" if result.get("reason") else result["quality"]
             text = f"breath {result['index']}: {result['start_s']:.1f} to {result['end_s']:.1f} s{rate}, {quality}"
+            if "end_tidal_co2" in result:
+                text += f", end-tidal CO2 {result['end_tidal_co2']:.3g} {result.get('co2_unit', '')}".rstrip()
+        case {"kind": "apnoea", "state": "began"}:
+            text = f"apnoea: no breath since {result['start_s']:.1f} s"
+        case {"kind": "apnoea"}:
+            text = f"apnoea ended after {result['t_s'] - result['start_s']:.0f} s"
+        case {"kind": "alarm"}:
+            acknowledged = ", acknowledged" if result["acknowledged"] else ""
+            text = f"alarm ({result['priority']}, {result['state']}{acknowledged}): {result['message']}"
         case {"kind": "on_breath", "confirmed": True, "final": False}:
             fold = f"{'at least ' if result['lower_bound'] else ''}{result['fold_change']:.3g}"
             text = f"{result['feature']} is confirmed on the breath, at {fold} times its background"

@@ -21,8 +21,9 @@ class Narrator:
         addresses, station = self._daemon.addresses, self._settings.station
         host, _, port = addresses["mqtt"].partition("://")[2].rpartition(":")
         print(
-            "breathd is running with a simulated mass spectrometer, GC-IMS and TD-GC-MS, whose spectra are synthetic.\n"
-            "It is for research, and is not a certified medical device.\n"
+            "breathd is running with a simulated mass spectrometer, capnograph, GC-IMS and TD-GC-MS.\n"
+            "Their data are synthetic. It is for research, and is not a certified medical device.\n\n"
+            f"  The bedside page is at {addresses['http']}/\n\n"
             "In another terminal, try:\n"
             f"  breathd watch --url {addresses['http']}\n"
             f"  mosquitto_sub -h {host} -p {port} -t 'breathd/{station}/+/target'\n"

@@ -87,6 +87,7 @@ def demo(
         write_msp(synthetic_library(), synthetic := Path(scratch) / "synthetic.msp")
         instruments = {
             "cms-demo": InstrumentSettings(driver=("cms-sim",)),
+            "co2-demo": InstrumentSettings(driver=("co2-sim", "--scenario", "apnoea")),
             "ims-demo": InstrumentSettings(driver=("ims-sim",)),
             "gcms-demo": InstrumentSettings(driver=("gcms-sim",), library=library or synthetic),
         }

@@ -41,7 +41,7 @@ class Outlet:
 
     def send(self, scans: Scans, time_ms: float | None = None) -> None:
         """Returns once the scans are safe on disk. `time_ms` is when the last was acquired, if not now."""
-        if self._link is None:
+        if self._link is None or self._described is None:
             raise InputError("a driver must describe its stream before it sends scans")
         self._link.send(scans, time_ms)
         if len(scans):
@@ -49,7 +49,7 @@ class Outlet:
 
     def gap(self, reason: str) -> None:
         """Scans are missing between the last ones sent and the next. One hole keeps the first reason given."""
-        if self._link is not None and self._hole is None:
+        if self._link is not None and self._described is not None and self._hole is None:
             self._link.gap(reason)
             self._hole = reason
 
@@ -64,9 +64,16 @@ class Outlet:
 
     def end(self, error: str | None = None) -> None:
         """Ends the stream, which closes its recording. `describe` can begin another."""
-        if self._link is not None:
+        if self._link is not None and self._described is not None:
             self._link.end(error)
-            self._close_link()
+            self._described = None
+
+    def flush(self) -> bool:
+        """Waits until the daemon has committed all that was sent, or `stop` is set, and says whether it has."""
+        while self._link is not None and not self._link.flush(0.1):
+            if self.stop.is_set():
+                return False
+        return True
 
     def close(self, leaving: bool = True) -> None:
         try:
