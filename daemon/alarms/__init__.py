@@ -1,1 +1,5 @@
-"""Watches the station for alarms."""
+"""Shows the alarm rules what the daemon knows, and stores and publishes what they make of it."""
+
+from .service import Alarms
+
+__all__ = ["Alarms"]
