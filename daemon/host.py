@@ -7,7 +7,8 @@ import msgspec
 
 from ..processing.pipeline import Pipeline, PipelineState
 from ..processing.settings import Setup
-from ..records import Calibration, Description, Gap, InputError, Result, Scans, decode_state, encode_state
+from ..records import Calibration, Description, Gap, InputError, Paired, Result, Scans, Tick
+from ..records.state import decode_state, encode_state
 from ..records.ims import ImsRun
 from ..storage.log import Log
 from ..storage.rows import RecordingRow
@@ -29,6 +30,7 @@ class PlannedSetup(msgspec.Struct, frozen=True):
     setup: Setup
     references: list[str]  # the ids of the results in it
     library_sha256: str | None = None
+    capnograph: str | None = None  # the instrument that gates it
 
 
 class Host:
@@ -63,8 +65,8 @@ class Host:
         except Exception as error:
             self._fail(error)
 
-    def add(self, event: Scans | Gap, time_ms: float, late: bool) -> None:
-        """`time_ms` is when the event begins."""
+    def add(self, event: Scans | Gap, time_ms: float, late: bool) -> int:
+        """Gives the event's number in the log. `time_ms` is when the event begins."""
         row = self.row
         assert row.origin_s is not None
         number = self._log.add_event(row.id, time_ms, event)
@@ -79,6 +81,14 @@ class Host:
             self._saved_at_s, self._saved_when_s = row.duration_s, now_s
             if self._pipeline is not None:
                 self._log.save_checkpoint(row.id, number, VERSION, encode_state(self._pipeline.state))
+        return number
+
+    def add_paired(self, event: Paired | Tick, late: bool) -> None:
+        self._log.add_event(self.row.id, self.row.end_ms or 0.0, event)
+        had_pipeline = self._pipeline is not None
+        self._journal.publish(self.row, self._guarded(lambda pipeline: pipeline.feed(event)), late)
+        if had_pipeline and self._pipeline is None:
+            self._log.save_recording(self.row)
 
     def close(self, reason: str, late: bool, cut: str | None) -> None:
         """`cut` says why the recording has only a part of what there was, if that is so."""

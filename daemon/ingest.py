@@ -62,7 +62,8 @@ class Ingest:
         return list(replies.values())
 
     def tick(self) -> None:
-        """Closes the recordings that no further message will close."""
+        """Closes the recordings that no further message will close, and ends the waits for a capnograph."""
+        self._recorder.pairings.tick()
         now_s = self._clock.steady_s()
         for source in self._sources:
             if source.stream.recording is None:
@@ -211,7 +212,7 @@ class Ingest:
     def _ack(self, stream: StreamRow) -> wire.Ack:
         recording = stream.recording or self._log.latest_of_stream(stream.id)
         row = self._log.recording(recording) if recording and stream.ended else None
-        ended = stream.ended and (row is None or row.state != "open")  # a GC-MS run is open until it is analysed
+        ended = stream.ended and (row is None or row.state != "open")  # as it is while it awaits the worker or CO2
         error = row.error if row is not None and ended else None
         return wire.Ack(
             stream=stream.id, seq=stream.seq, scans=stream.scans, ended=ended, recording=recording, error=error

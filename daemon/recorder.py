@@ -7,10 +7,12 @@ import numpy as np
 from ..records import Gap, Scans
 from ..records.streams import RUN_KINDS, Array
 from ..storage.log import Log
-from ..storage.rows import StreamRow
+from ..storage.rows import LoggedEvent, StreamRow
 from .clock import Clock
 from .host import Host
+from .hosts import Hosts
 from .journal import Journal
+from .pairings import Pairings
 from .plans import Plans
 from .sources import Source
 
@@ -20,10 +22,12 @@ log = logging.getLogger(__name__)
 class Recorder:
     def __init__(self, store: Log, journal: Journal, plans: Plans, clock: Clock) -> None:
         self._log, self._journal, self._plans, self._clock = store, journal, plans, clock
-        self._hosts: dict[str, Host] = {}  # by instrument
+        self._hosts = Hosts(store, journal, clock)
+        self.pairings = Pairings(store, self._hosts, clock)
 
     def forget(self, instrument: str | None) -> None:
-        self._hosts = {name: host for name, host in self._hosts.items() if instrument not in (None, name)}
+        self._hosts.forget(instrument)
+        self.pairings.reload(instrument)
 
     def add(self, source: Source, scans: Scans, time_ms: float, late: bool) -> None:
         stream = source.stream
@@ -38,7 +42,8 @@ class Recorder:
                 host = self._open(source, plan, float(scans.t_s[0]), float(times_ms[0]), late)
             else:
                 _add_hole(host, stream, float(scans.t_s[0]), late)
-            host.add(scans[:rows], float(times_ms[0]), late)
+            number = host.add(scans[:rows], float(times_ms[0]), late)
+            self.pairings.hear(host.row, LoggedEvent(number, float(times_ms[0]), scans[:rows]), late)
             stream.hole, stream.scans = None, stream.scans + rows
             stream.last_s, stream.last_ms = float(scans.t_s[rows - 1]), float(times_ms[rows - 1])
             scans, times_ms = scans[rows:], times_ms[rows:]
@@ -51,8 +56,8 @@ class Recorder:
         if source.description.kind == "ims" and not (stream.ended and host.row.plan == host.row.id):
             cut = cut or ("this is the rest of a run" if stream.ended else f"the run is not whole, since {reason}")
         _add_hole(host, stream, None, late)
-        host.close(reason, late, cut)
-        del self._hosts[stream.instrument]
+        if not self.pairings.close_later(host.row.id, reason, late, cut):
+            self._hosts.close(host.row.id, reason, late, cut)
         stream.recording = None
         self._log.save_stream(stream)
 
@@ -103,24 +108,15 @@ class Recorder:
         stream = source.stream
         row = self._plans.unused_recording(stream.instrument, plan)
         row.stream, row.origin_s, row.start_ms, row.end_ms = stream.id, origin_s, start_ms, start_ms
-        setup, row.error = self._plans.setup(row, source.description)
-        host = self._hosts[stream.instrument] = Host(self._log, self._journal, self._clock, row, source.description)
-        host.open(setup, late)
+        planned, row.error = self._plans.setup(row, source.description)
+        host = self._hosts.open(row, source.description, planned, late)
+        if planned.capnograph is not None:
+            self.pairings.open(row, planned.capnograph, planned.setup.analysis.gating.max_lag_s)
         stream.recording = row.id
         return host
 
     def _host(self, source: Source) -> Host | None:
-        """The host of the stream's open recording, which is brought back from the log when it is first needed."""
-        stream = source.stream
-        if stream.recording is None:
-            return None
-        if stream.instrument not in self._hosts:
-            row = self._log.recording(stream.recording)
-            assert row is not None
-            host = Host(self._log, self._journal, self._clock, row, source.description)
-            host.recover()
-            self._hosts[stream.instrument] = host
-        return self._hosts[stream.instrument]
+        return None if source.stream.recording is None else self._hosts.get(source.stream.recording)
 
 
 def _add_hole(host: Host, stream: StreamRow, end_s: float | None, late: bool) -> None:

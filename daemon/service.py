@@ -12,6 +12,7 @@ from amqtt.errors import BrokerError
 from ..storage.log import StoreError
 from ..storage.reader import Reader
 from .addresses import LOOPBACK, BrokerAddress, cannot_listen
+from .alarms import Alarms
 from .analyst import Analyst
 from .api import Api
 from .broker import EmbeddedBroker
@@ -56,9 +57,10 @@ class Daemon:
             address = BrokerAddress(LOOPBACK, broker.port) if broker else BrokerAddress.parse(settings.mqtt_url or "")
             discovery = Discovery(settings.station, settings.home_assistant_prefix) if settings.home_assistant else None
             self._mqtt = MqttOutput(address, settings.station, reader, self._clock, discovery)
+            self._alarms = Alarms(settings, self._writer, reader, self._clock, lambda: {OUTPUT: self._mqtt.backlog})
             api = Api(self._writer, reader, self.status)
             analyst = Analyst(self._writer)
-            self._writer.listeners += [self._mqtt.hear, api.hear, analyst.hear]
+            self._writer.listeners += [self._mqtt.hear, self._alarms.hear, api.hear, analyst.hear]
             http = await api.listen(settings.http_port)
             stack.push_async_callback(api.close)
             self.addresses = {"zmq": gateway.endpoint, "mqtt": str(address), "http": http}
@@ -77,6 +79,7 @@ class Daemon:
                 for name, instrument in settings.instruments.items()
                 if instrument.driver
             ]
+            await stack.enter_async_context(self.part(self._alarms.run()))  # last, so that it sees no driver stop
             log.info("station %s is ready: drivers %s, MQTT %s, HTTP %s", settings.station, *self.addresses.values())
             yield
         if self._failure is not None:

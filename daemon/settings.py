@@ -13,6 +13,7 @@ import msgspec
 import platformdirs
 
 from ..processing import Analysis
+from ..processing.alarms import AlarmSettings
 from ..records import InputError, wire
 from ..records.recordings import check_name
 from .addresses import BrokerAddress
@@ -24,6 +25,7 @@ Port = Annotated[int, msgspec.Meta(ge=0, le=65535)]  # 0 takes any free one
 class InstrumentSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     driver: tuple[str, ...] = ()  # the words after `breathd drive`, for a driver that the daemon keeps running
     analysis: Analysis | None = None  # in a file, only what differs from the station's
+    alarms: AlarmSettings | None = None  # likewise
     library: Path | None = None  # each in place of the station's
     ladder: Path | None = None
     capnograph: str | None = None  # the instrument whose CO2 gates this one's breaths
@@ -43,6 +45,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     library: Path | None = None  # names the components of GC-MS runs
     ladder: Path | None = None  # for a series that has no ladder run
     analysis: Analysis = Analysis()
+    alarms: AlarmSettings = AlarmSettings()
     instruments: dict[str, InstrumentSettings] = {}
 
     def __post_init__(self) -> None:
@@ -58,6 +61,10 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     def analysis_for(self, instrument: str) -> Analysis:
         own = self.instruments.get(instrument)
         return own.analysis if own and own.analysis else self.analysis
+
+    def alarms_for(self, instrument: str) -> AlarmSettings:
+        own = self.instruments.get(instrument)
+        return own.alarms if own and own.alarms else self.alarms
 
     def files_for(self, instrument: str) -> tuple[Path | None, Path | None]:
         """Its library and its ladder."""
@@ -108,11 +115,11 @@ def _read(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: {error}") from None
-    instruments, shared = table.get("instruments"), table.get("analysis", {})
+    instruments = table.get("instruments")
     own_tables = [own for own in instruments.values() if isinstance(own, dict)] if isinstance(instruments, dict) else []
     for own in own_tables:
-        if "analysis" in own:
-            own["analysis"] = _merged(shared, own["analysis"])
+        for key in own.keys() & {"analysis", "alarms"}:
+            own[key] = _merged(table.get(key, {}), own[key])
     for each in (table, *own_tables):
         for key in ("data", "library", "ladder"):
             if isinstance(each.get(key), str):

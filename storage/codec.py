@@ -5,7 +5,8 @@ import zlib
 import msgspec
 import numpy as np
 
-from ..records import Gap, Scans
+from ..records import Gap, Paired, Scans, Tick
+from ..records.events import Event
 from ..records.wire import narrowest
 
 
@@ -22,21 +23,42 @@ class _Gap(msgspec.Struct, array_like=True, tag=1):
     reason: str
 
 
-_decoder = msgspec.msgpack.Decoder(_Scans | _Gap)
+class _Paired(msgspec.Struct, array_like=True, tag=2):
+    event: _Scans | _Gap
+    unit: str
 
 
-def pack_event(event: Scans | Gap) -> bytes:
+class _Tick(msgspec.Struct, array_like=True, tag=3):
+    t_s: float
+
+
+_decoder = msgspec.msgpack.Decoder(_Scans | _Gap | _Paired | _Tick)
+
+
+def pack_event(event: Event) -> bytes:
+    if isinstance(event, Paired):
+        return msgspec.msgpack.encode(_Paired(_packed(event.event), event.unit))
+    return msgspec.msgpack.encode(_Tick(event.t_s) if isinstance(event, Tick) else _packed(event))
+
+
+def unpack_event(data: bytes) -> Event:
+    event = _decoder.decode(data)
+    if isinstance(event, _Paired):
+        return Paired(_unpacked(event.event), event.unit)
+    return Tick(event.t_s) if isinstance(event, _Tick) else _unpacked(event)
+
+
+def _packed(event: Scans | Gap) -> _Scans | _Gap:
     if isinstance(event, Gap):
-        return msgspec.msgpack.encode(_Gap(event.start_s, event.end_s, event.reason))
+        return _Gap(event.start_s, event.end_s, event.reason)
     values = np.ascontiguousarray(narrowest(event).T)
     # Measured float32 values share their high bytes. Float64 ones come from short decimals, which repeat whole.
     data = (values.view(np.uint8).reshape(-1, 4).T if values.itemsize == 4 else values).tobytes()
     deflated = zlib.compress(event.t_s.astype("<f8").tobytes() + data, level=1)
-    return msgspec.msgpack.encode(_Scans(len(event), len(values), values.itemsize, deflated))
+    return _Scans(len(event), len(values), values.itemsize, deflated)
 
 
-def unpack_event(data: bytes) -> Scans | Gap:
-    event = _decoder.decode(data)
+def _unpacked(event: _Scans | _Gap) -> Scans | Gap:
     if isinstance(event, _Gap):
         return Gap(start_s=event.start_s, end_s=event.end_s, reason=event.reason)
     inflated = zlib.decompress(event.data)

@@ -10,11 +10,12 @@ from pathlib import Path
 import filelock
 import msgspec
 
-from ..records import Description, Gap, InputError, Scans
+from ..records import Description, InputError
+from ..records.events import Event
 from . import schema
 from .codec import pack_event
 from .reader import Reader
-from .rows import AlarmRow, RecordingRow, StreamRow
+from .rows import AlarmRow, PairingRow, RecordingRow, StreamRow
 
 WAL_BYTES = 64 * 2**20  # what the write-ahead log is cut back to after a burst
 
@@ -37,7 +38,7 @@ _SAVE_STREAM = _upsert("streams", StreamRow)
 _SAVE_RECORDING = _upsert("recordings", RecordingRow)
 
 
-def _values(row: StreamRow | RecordingRow) -> list[object]:
+def _values(row: StreamRow | RecordingRow | PairingRow) -> list[object]:
     return [getattr(row, name) for name in row.__slots__]
 
 
@@ -115,6 +116,13 @@ class Log(Reader):
     def save_recording(self, recording: RecordingRow) -> None:
         self._db.execute(_SAVE_RECORDING, _values(recording))
 
+    def save_pairing(self, pairing: PairingRow) -> None:
+        values = _values(pairing)
+        self._db.execute(f"INSERT OR REPLACE INTO pairings VALUES ({', '.join('?' * len(values))})", values)
+
+    def drop_pairing(self, recording: str) -> None:
+        self._db.execute("DELETE FROM pairings WHERE recording = ?", (recording,))
+
     def add_series(self, series: str, name: str | None) -> None:
         self._db.execute("INSERT INTO series VALUES (?, ?)", (series, name))
 
@@ -128,7 +136,7 @@ class Log(Reader):
     def add_bound(self, instrument: str, at_ms: float, plan: str | None) -> None:
         self._db.execute("INSERT INTO bounds (instrument, at_ms, plan) VALUES (?, ?, ?)", (instrument, at_ms, plan))
 
-    def add_event(self, recording: str, time_ms: float, event: Scans | Gap) -> int:
+    def add_event(self, recording: str, time_ms: float, event: Event) -> int:
         query = "INSERT INTO events (recording, time_ms, data) VALUES (?, ?, ?)"
         return self._db.execute(query, (recording, time_ms, pack_event(event))).lastrowid or 0
 

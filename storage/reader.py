@@ -13,7 +13,7 @@ from ..records import Description
 from ..records.streams import Kind, Origin
 from . import schema
 from .codec import unpack_event
-from .rows import AlarmRow, Bound, LoggedEvent, LoggedResult, RecordingRow, StreamRow, WaitingRun
+from .rows import AlarmRow, Bound, LoggedEvent, LoggedResult, PairingRow, RecordingRow, StreamRow, WaitingRun
 
 PAGE = 200
 
@@ -148,12 +148,36 @@ class Reader:
     def last_event(self) -> int:
         return self._value("SELECT coalesce(max(n), 0) FROM events")
 
-    def events(self, recording: str, after: int = 0) -> Iterator[LoggedEvent]:
-        query = f"SELECT n, time_ms, data FROM events WHERE recording = ? AND n > ? ORDER BY n LIMIT {PAGE // 10}"
+    def events(self, recording: str, after: int = 0, page: int = PAGE // 10) -> Iterator[LoggedEvent]:
+        query = f"SELECT n, time_ms, data FROM events WHERE recording = ? AND n > ? ORDER BY n LIMIT {page}"
         while rows := self._db.execute(query, (recording, after)).fetchall():
             for n, time_ms, data in rows:
                 yield LoggedEvent(n, time_ms, unpack_event(data))
             after = rows[-1][0]
+
+    def last_event_before(self, instrument: str, time_ms: float) -> int:
+        """The instrument's last event that began before then, or 0. It is quickest for a recent time."""
+        query = """
+            SELECT n FROM events WHERE time_ms < ?2 AND recording = (
+                SELECT id FROM recordings WHERE instrument = ?1 AND start_ms < ?2 ORDER BY start_ms DESC LIMIT 1
+            ) ORDER BY n DESC LIMIT 1
+        """
+        return self._value(query, instrument, time_ms) or 0
+
+    def next_recording(self, instrument: str, after: int, likely: str | None) -> tuple[str, str] | None:
+        """The recording, and its stream, that holds the instrument's next event. `likely` saves a search."""
+        following = "SELECT min(n) FROM events WHERE recording = recordings.id AND n > ?1"
+        query = f"SELECT id, stream, ({following}) AS next, state FROM recordings WHERE "
+        for id_, stream, next_, state in self._db.execute(query + "id = ?2", (after, likely)).fetchall():
+            if next_ is not None:
+                return id_, stream
+            if state == "open":
+                return None
+        query += "instrument = ?2 AND next IS NOT NULL ORDER BY next LIMIT 1"
+        return next((row[:2] for row in self._db.execute(query, (after, instrument)).fetchall()), None)
+
+    def pairings(self) -> list[PairingRow]:
+        return [PairingRow(*row) for row in self._db.execute("SELECT * FROM pairings")]
 
     def chunks(self, stream: str) -> Iterator[bytes]:
         query, after = "SELECT seq, data FROM chunks WHERE stream = ? AND seq > ? ORDER BY seq LIMIT 1", 0

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from ..records import Gap, Scans
+from ..records.events import Event
 from ..records.recordings import Role
 
 
@@ -41,6 +41,23 @@ class RecordingRow:
     error: str | None = None
 
 
+@dataclass(slots=True)
+class PairingRow:
+    recording: str  # the spectrometer's
+    instrument: str
+    capnograph: str
+    lag_s: float
+    passed: int = 0  # the last of its own events that waits no longer
+    event: int = 0  # the last of the capnograph's that it has taken
+    stream: str | None = None  # the capnograph's, whose times `shift_s` puts on the spectrometer's clock
+    shift_s: float = 0.0
+    astray_s: float = 0.0  # for how long wall time has disagreed with that
+    reached_s: float | None = None  # the time of the last scan that it has taken
+    closing: str | None = None  # once it has had its last scan: why, and the two fields below, for its closing
+    late: bool = False
+    cut: str | None = None
+
+
 class Bound(NamedTuple):
     n: int
     at_ms: float
@@ -50,7 +67,7 @@ class Bound(NamedTuple):
 class LoggedEvent(NamedTuple):
     n: int
     time_ms: float
-    event: Scans | Gap
+    event: Event
 
 
 class LoggedResult(NamedTuple):

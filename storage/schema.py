@@ -163,10 +163,19 @@ MIGRATIONS: tuple[str, ...] = (
     -- The instruments whose drivers have said that they are running, and not that they are leaving.
     CREATE TABLE devices (instrument TEXT PRIMARY KEY, kind TEXT, origin TEXT NOT NULL);
 
-    -- Recordings that have had their last scan, and wait for their capnograph to reach it before they close.
-    CREATE TABLE closing (
+    -- How far each open recording that is gated has read its capnograph's events.
+    CREATE TABLE pairings (
         recording TEXT PRIMARY KEY REFERENCES recordings (id),
-        reason TEXT NOT NULL,
+        instrument TEXT NOT NULL,
+        capnograph TEXT NOT NULL,
+        lag_s REAL NOT NULL,
+        passed INTEGER NOT NULL,
+        event INTEGER NOT NULL,
+        stream TEXT,
+        shift_s REAL NOT NULL,
+        astray_s REAL NOT NULL,
+        reached_s REAL,
+        closing TEXT,
         late INTEGER NOT NULL,
         cut TEXT
     );

@@ -10,7 +10,8 @@ from typing import Any, Self
 
 import msgspec
 
-from ..records import Description, Gap, InputError, Scans
+from ..records import Description, InputError, Scans
+from ..records.events import Event
 from . import schema
 from .log import Log
 from .reader import Reader
@@ -95,8 +96,8 @@ class Store:
                 raise InputError(f"{self._path.parent}: recording {recording!r} has no scans")
             return self._reader.description(stream)
 
-    def events(self, recording: str) -> Iterator[Scans | Gap]:
-        """A recording as its driver sent it, ready for a `Pipeline`."""
+    def events(self, recording: str) -> Iterator[Event]:
+        """A recording as its driver sent it, with the CO2 that gated it if any did, ready for a `Pipeline`."""
         with self._reading():
             yield from (
                 each.event for each in self._reader.events(self._one(recording).id) if each.n <= self._last_event

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from . import doctor, drive, export, files, live, record, schemas, serve, study
+from . import alarm, doctor, drive, export, files, live, record, schemas, serve, study
 
 app = typer.Typer(
     help="Live breath analysis. For research; not a certified medical device.",
@@ -32,6 +32,7 @@ for command in (
     app.command()(command)
 app.add_typer(drive.drivers, name="drive")
 app.add_typer(record.record, name="record")
+app.add_typer(alarm.alarm, name="alarm")
 app.add_typer(study.study, name="study")
 
 

@@ -33,7 +33,7 @@ def doctor(
     from .terminal import counted, print_json, show
 
     ports = {"zmq_port": zmq_port, "mqtt_port": mqtt_port, "http_port": http_port}
-    settings = load_settings(config, data=data, station=station, mqtt_url=mqtt_url, **ports)
+    settings = load_settings(config, None, data=data, station=station, mqtt_url=mqtt_url, **ports)
     status = None
     with contextlib.suppress(InputError):
         status = Client(f"http://{LOOPBACK}:{settings.http_port}", 5).get("status") if settings.http_port else None
