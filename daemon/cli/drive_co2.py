@@ -40,6 +40,8 @@ def co2_sim(
         count = int(min(blocks * block, left))
         outlet.send(simulator.read(count))
         left -= count
+        if math.isinf(pace):  # with no pace of its own it would fill the disk, so it takes the daemon's
+            outlet.flush()
     if not left:
         outlet.end()
 

@@ -6,9 +6,11 @@ from bisect import bisect_left
 
 import msgspec
 
+from ...records.results import TRACE_STEP_S
 from .waveform import Waveform
 
 LOOK_BACK_S = 3.0  # for the foot of the upstroke, and the inspiration before it
+LEAST_BASELINE_S = 0.2  # an upstroke from foot to half takes about this long, so less shows nothing before it
 # Shares of a pulse's height. Its ends are those of the breaths of a mass spectrometer, so the two can be compared.
 FOOT, HALF, SHOULDER = 0.2, 0.5, 0.75
 ALVEOLAR = 0.85  # gas under this has too much of the dead space or of fresh gas in it to be part of the plateau
@@ -19,11 +21,11 @@ class Pulse(msgspec.Struct, kw_only=True):
     start_s: float
     end_s: float
     width_s: float  # at half its height
-    dip_s: float  # how long the CO2 was under that half before it; LOOK_BACK_S at most
+    dip_s: float  # how long the CO2 was under that half before it; a guess if the dip's start was not seen
     inspired: float
     end_tidal: float
     height: float
-    squareness: float  # its width near the top over its width at the foot: 1 for a box, and 0.4 for a sine
+    squareness: float  # the share of its length that is plateau: 1 for a box, and under 0.4 for a sine
     late_rise: float  # the share of its height that it gains in its second half
     plateau_start_s: float
     plateau_end_s: float
@@ -32,34 +34,23 @@ class Pulse(msgspec.Struct, kw_only=True):
     cut: bool  # its foot or its downstroke was not seen
 
 
-def upstroke(waveform: Waveform, rose_s: float, level: float) -> int:
-    """The first point at `level` of the pulse that was noticed at `rose_s`."""
-    index, levels = bisect_left(waveform.t_s, rose_s), waveform.levels
-    while levels[index] < level:
-        index += 1
-    return index
-
-
 def measure(waveform: Waveform, rose_s: float, trough: float, peak: float, *, ended: bool) -> Pulse | None:
     """The pulse that rose from `trough` at `rose_s`, up to the latest point. None if it has no height of its own."""
     t_s, levels = waveform.t_s, waveform.levels
     half = trough + HALF * (peak - trough)
-    risen = low = upstroke(waveform, rose_s, half)
-    earliest = bisect_left(t_s, max(t_s[risen], rose_s) - LOOK_BACK_S)
+    risen = low = _upstroke(waveform, rose_s, half)
+    earliest = bisect_left(t_s, t_s[risen] - LOOK_BACK_S)
     while low > earliest and levels[low - 1] < half:
         low -= 1
     if low == risen:
         return None
     before = sorted(levels[low:risen])
     inspired = before[len(before) // 4]  # the least would be lowered by noise, and the median raised by the edges
-    # With less than that before it, the stream began on the upstroke, and only the downstroke shows the baseline.
-    footless = (
-        t_s[low] <= waveform.began_s
-        and levels[low] <= before[0]
-        and levels[-1] < inspired - FOOT * (peak - inspired) / 4
-    )
+    # If the stream began on the upstroke, only the downstroke can show the baseline.
+    unseen = t_s[low] - waveform.began_s < TRACE_STEP_S
+    footless = unseen and levels[low] <= inspired and t_s[risen] - t_s[low] < LEAST_BASELINE_S
     if footless:
-        inspired = levels[-1]
+        inspired = min(inspired, levels[-1])
     height = peak - inspired
 
     foot = risen
@@ -72,6 +63,8 @@ def measure(waveform: Waveform, rose_s: float, trough: float, peak: float, *, en
     if end_s <= start_s:
         return None
     risen_s = _crossing(waveform, risen - 1, half)
+    width_s = _crossing(waveform, fallen, half) - risen_s
+    dip_s = risen_s - _crossing(waveform, low - 1, half) if low > earliest else max(risen_s - t_s[low], width_s / 2)
 
     top = levels.index(peak, risen)
     first, last = _plateau(waveform, risen, shoulder, inspired + ALVEOLAR * height, height / (end_s - start_s))
@@ -82,8 +75,8 @@ def measure(waveform: Waveform, rose_s: float, trough: float, peak: float, *, en
     return Pulse(
         start_s=start_s,
         end_s=end_s,
-        width_s=_crossing(waveform, fallen, half) - risen_s,
-        dip_s=risen_s - _crossing(waveform, low - 1, half) if low > earliest else LOOK_BACK_S,
+        width_s=width_s,
+        dip_s=dip_s,
         inspired=inspired,
         end_tidal=sum(near) / len(near),
         height=height,
@@ -95,6 +88,14 @@ def measure(waveform: Waveform, rose_s: float, trough: float, peak: float, *, en
         means=[_mean(column[rows]) for column in waveform.columns],
         cut=footless or not ended,
     )
+
+
+def _upstroke(waveform: Waveform, rose_s: float, level: float) -> int:
+    """The first point at `level` of the pulse that was noticed at `rose_s`."""
+    index, levels = bisect_left(waveform.t_s, rose_s), waveform.levels
+    while levels[index] < level:
+        index += 1
+    return index
 
 
 def _plateau(waveform: Waveform, risen: int, shoulder: int, alveolar: float, steep: float) -> tuple[int, int]:

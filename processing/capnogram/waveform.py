@@ -14,15 +14,19 @@ _MEDIAN_BEND_IN_SD = 0.6745 * math.sqrt(6)  # of the second differences of white
 
 
 class Waveform(msgspec.Struct, kw_only=True):
-    began_s: float = 0.0  # the first point since the start or a gap
+    began_s: float = 0.0  # the first scan since the start or a gap
     scan_s: list[float] = []  # the scans in which CO2 was measured
     columns: list[list[float]] = []
     t_s: list[float] = []  # a point is the mean of the scans within one step of the trace
     means: list[float] = []
     levels: list[float] = []  # the means without spikes, and so one behind them
 
+    @classmethod
+    def empty(cls, channels: int) -> "Waveform":
+        return cls(columns=[[] for _ in range(channels)])
+
     def scans_between(self, start_s: float, end_s: float) -> slice:
-        """At least one: the nearest, when none lies between."""
+        """At least one: the one before, when none lies between."""
         first, stop = bisect_left(self.scan_s, start_s), bisect_right(self.scan_s, end_s)
         return slice(min(first, stop - 1), stop)
 
@@ -40,7 +44,7 @@ class Waveform(msgspec.Struct, kw_only=True):
     def forget_before(self, t_s: float) -> None:
         points = min(bisect_left(self.t_s, t_s), len(self.t_s) - NOISE_POINTS)
         if points > 0:
-            scans = bisect_left(self.scan_s, t_s)
+            scans = max(bisect_left(self.scan_s, t_s) - 1, 0)
             del self.t_s[:points], self.means[:points], self.levels[:points], self.scan_s[:scans]
             for column in self.columns:
                 del column[:scans]
