@@ -8,13 +8,13 @@ from collections.abc import AsyncIterator, Callable, Coroutine
 from typing import Any
 
 from amqtt.errors import BrokerError
+from msgspec.structs import asdict
 
 from ..storage.log import StoreError
 from ..storage.reader import Reader
 from .addresses import LOOPBACK, BrokerAddress, cannot_listen
 from .alarms import Alarms
 from .analyst import Analyst
-from .api import Api
 from .broker import EmbeddedBroker
 from .clock import Clock
 from .gateway import Gateway
@@ -22,9 +22,10 @@ from .home_assistant import Discovery
 from .mqtt import OUTPUT, MqttOutput
 from .settings import Settings
 from .station import Station
-from .status import station_status
+from .status import DriverStatus, MqttStatus, Status, StoreStatus, station_status
 from .supervisor import SupervisedDriver
 from .version import VERSION
+from .web.api import Api
 from .writer import Writer
 
 log = logging.getLogger(__name__)
@@ -58,7 +59,7 @@ class Daemon:
             discovery = Discovery(settings.station, settings.home_assistant_prefix) if settings.home_assistant else None
             self._mqtt = MqttOutput(address, settings.station, reader, self._clock, discovery)
             self._alarms = Alarms(settings, self._writer, reader, self._clock, lambda: {OUTPUT: self._mqtt.backlog})
-            api = Api(self._writer, reader, self.status)
+            api = Api(settings, self._writer, reader, self._alarms, address, self.status, self._clock)
             analyst = Analyst(self._writer)
             self._writer.listeners += [self._mqtt.hear, self._alarms.hear, api.hear, analyst.hear]
             http = await api.listen(settings.http_port)
@@ -71,6 +72,7 @@ class Daemon:
                 await asyncio.wait_for(self._mqtt.attempted.wait(), BROKER_WAIT_S)
             await stack.enter_async_context(self.part(self._keep_house()))
             await stack.enter_async_context(self.part(analyst.run()))
+            await stack.enter_async_context(self.part(api.run()))
             await stack.enter_async_context(self.part(gateway.answer()))
             await stack.enter_async_context(self.part(gateway.receive()))
             stack.push_async_callback(lambda: asyncio.gather(*(driver.stop() for driver in self._drivers)))
@@ -85,18 +87,20 @@ class Daemon:
         if self._failure is not None:
             raise self._failure
 
-    async def status(self) -> dict[str, Any]:
-        now_s = self._clock.steady_s
-        return {
-            "kind": "status",
-            "station": self._settings.station,
-            "version": VERSION,
-            "uptime_s": now_s() - self._started_s,
-            "addresses": self.addresses,
-            "store": {"error": self._writer.fault},
-            "mqtt": {"connected": self._mqtt.connected, "backlog": self._mqtt.backlog, "error": self._mqtt.error},
-            "drivers": [driver.status() for driver in self._drivers],
-        } | await self._writer.look(lambda station: station_status(station, now_s()))
+    async def status(self) -> Status:
+        inside = await self._writer.look(lambda station: station_status(station, self._settings))
+        return Status(
+            station=self._settings.station,
+            version=VERSION,
+            time_ms=round(self._clock.wall_ms()),
+            uptime_s=self._clock.steady_s() - self._started_s,
+            addresses=self.addresses,
+            store=StoreStatus(error=self._writer.fault),
+            mqtt=MqttStatus(connected=self._mqtt.connected, backlog=self._mqtt.backlog, error=self._mqtt.error),
+            drivers=[DriverStatus(**driver.status()) for driver in self._drivers],
+            alarms=self._alarms.current(),
+            **asdict(inside),
+        )
 
     async def _keep_house(self) -> None:
         while True:

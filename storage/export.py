@@ -13,8 +13,11 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def write_jsonl(rows: Iterable[Row], out: TextIO) -> None:
-    for row in rows:
-        out.write(msgspec.json.encode(row).decode() + "\n")
+    out.writelines(json_lines(rows))
+
+
+def json_lines(rows: Iterable[Row]) -> Iterator[str]:
+    return (msgspec.json.encode(row).decode() + "\n" for row in rows)
 
 
 def columns_of(rows: Iterable[Row]) -> list[str]:
@@ -28,13 +31,24 @@ def columns_of(rows: Iterable[Row]) -> list[str]:
 
 
 def write_csv(rows: Iterable[Row], columns: list[str], out: TextIO) -> None:
+    out.writelines(csv_lines(rows, columns))
+
+
+def csv_lines(rows: Iterable[Row], columns: list[str]) -> Iterator[str]:
     """A mapping takes a column for each key, such as `intensity.59`. A list is written as JSON."""
-    writer = csv.writer(out, lineterminator="\r\n")
+    writer = csv.writer(_Echo(), lineterminator="\r\n")
     if columns:
-        writer.writerow(map(_text, columns))
+        yield writer.writerow(map(_text, columns))
     for row in rows:
         cells = {column: cell for field, value in row.items() for column, cell in _cells(field, value)}
-        writer.writerow([_text(cells.get(column)) for column in columns])
+        yield writer.writerow([_text(cells.get(column)) for column in columns])
+
+
+class _Echo:
+    """`writerow` returns what its file's `write` does."""
+
+    def write(self, line: str) -> str:
+        return line
 
 
 def _cells(column: str, value: Any) -> Iterator[tuple[str, Any]]:

@@ -1,0 +1,136 @@
+"""Queries that look back through the log. Each statement reads a bounded part, however much the store holds."""
+
+import heapq
+import math
+import unicodedata
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import msgspec
+
+from ..records import Scans
+from ..records.streams import Kind, Origin
+from . import schema
+from .codec import unpack_event
+from .reader import PAGE, Reader
+from .rows import LoggedResult, RecordingRow
+
+SEARCHED_AT_ONCE = 500  # recordings
+EVENTS_AT_ONCE = 20  # one may be a replay's block of a megabyte
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Search:
+    """What is None or empty does not narrow it."""
+
+    words: str = ""  # each must be a part of the subject, a note, the source, the series or the id
+    instrument: str | None = None
+    role: str | None = None
+    stream_kind: str | None = None
+    named: bool | None = None
+    since_ms: float | None = None  # these two find whatever overlaps them
+    until_ms: float | None = None
+
+
+class StreamFacts(NamedTuple):
+    kind: Kind
+    origin: Origin
+
+
+def _folded(text: str) -> str:
+    """Without case or accents, so that "muller" finds "MÜLLER" however its letters were composed."""
+    letters = unicodedata.normalize("NFKD", unicodedata.normalize("NFKD", text).casefold())
+    return "".join(letter for letter in letters if not "\u0300" <= letter <= "\u036f")  # other scripts' marks stay
+
+
+class History(Reader):
+    @classmethod
+    def beside(cls, folder: Path) -> "History":
+        return cls(schema.connect_to_read(folder / schema.FILE_NAME))
+
+    def stream_facts(self, stream: str) -> StreamFacts:
+        query = "SELECT json_extract(description, '$.kind', '$.origin') FROM descriptions WHERE stream = ?"
+        return StreamFacts(*msgspec.json.decode(self._value(query, stream)))
+
+    def search(self, search: Search, before: str | None = None) -> Iterator[RecordingRow]:
+        """Newest first, from the one that was made before the recording `before`."""
+        where = """
+            WHERE n >= ?1 - ?2 AND n < ?1 AND (?3 IS NULL OR instrument = ?3) AND (?4 IS NULL OR role = ?4)
+            AND (?5 IS NULL OR (plan IS NOT NULL) = ?5)
+            AND (?6 IS NULL OR coalesce(end_ms, created_ms) >= ?6)
+            AND (?7 IS NULL OR coalesce(start_ms, created_ms) < ?7)
+            ORDER BY n DESC
+        """
+        fields = search.instrument, search.role, search.named, search.since_ms, search.until_ms
+        words = _folded(search.words).split()
+        end = self._value("SELECT n FROM recordings WHERE id = ?", before)
+        for n in range(end or self._value("SELECT coalesce(max(n), 0) + 1 FROM recordings"), 0, -SEARCHED_AT_ONCE):
+            for row in self._recordings(where, n, SEARCHED_AT_ONCE, *fields):
+                if self._mentions(row, words) and self._is_of_kind(row, search.stream_kind):
+                    yield row
+
+    def _mentions(self, row: RecordingRow, words: list[str]) -> bool:
+        if not words:
+            return True
+        query = "SELECT value FROM private WHERE owner = ?1 OR (owner > ?1 || '-mark-' AND owner < ?1 || '-mark.')"
+        private = (value for (value,) in self._db.execute(query, (row.id,)).fetchall())
+        text = _folded("\n".join([row.id, row.series, self.series_name(row.series) or "", *private]))
+        return all(word in text for word in words)
+
+    def _is_of_kind(self, row: RecordingRow, kind: str | None) -> bool:
+        return kind is None or (row.stream is not None and self.stream_facts(row.stream).kind == kind)
+
+    def counts(self, recording: str) -> dict[str, int]:
+        """How many results of each kind it has. Their numbers say so, and none has to be read."""
+        query, counts, kind = "SELECT min(kind) FROM results WHERE recording = ? AND kind > ?", {}, ""
+        while kind := self._value(query, recording, kind):
+            counts[kind] = self.next_number(recording, kind)
+        return counts
+
+    def results_in(
+        self, recording: str, kinds: Sequence[str] = (), after: int = 0, last: int | None = None
+    ) -> Iterator[LoggedResult]:
+        """In the order that they were committed. No kinds means all, and `last` counts within each kind."""
+        newest = self.last_result()  # so that no kind is read further than another while more are being added
+        each_kind = (
+            self._of_kind(recording, kind, range(max(0, count - (last or count)), count), after, newest)
+            for kind, count in self.counts(recording).items()
+            if not kinds or kind in kinds
+        )
+        return heapq.merge(*each_kind)
+
+    def _of_kind(self, recording: str, kind: str, numbers: range, after: int, newest: int) -> Iterator[LoggedResult]:
+        these = "FROM results WHERE recording = ? AND kind = ? AND number >= ? AND number < ? ORDER BY number"
+
+        def place(number: int) -> int:
+            return self._value(f"SELECT n {these} LIMIT 1", recording, kind, number, numbers.stop)
+
+        numbers = numbers[bisect_right(numbers, after, key=place) : bisect_right(numbers, newest, key=place)]
+        query = f"SELECT n, instrument, kind, late, stored_ms, payload {these}"
+        for first in numbers[::PAGE]:
+            rows = self._db.execute(query, (recording, kind, first, min(first + PAGE, numbers.stop))).fetchall()
+            yield from map(LoggedResult._make, rows)
+
+    def event_numbers(self, recording: str, start_s: float, end_s: float) -> range:
+        """The stretch of the log that holds its scans between those times, which are on the stream's clock."""
+        ends = (f"SELECT {end}(n) FROM events WHERE recording = ?" for end in ("min", "max"))
+        first, last = (self._value(query, recording) for query in ends)
+        numbers = range(0) if first is None else range(first, last + 1)
+
+        def next_time_s(n: int, row: int) -> float:
+            scans = next(self.scans_in(recording, range(n, numbers.stop), at_once=1), None)
+            return math.inf if scans is None else float(scans.t_s[row])
+
+        start = bisect_left(numbers, start_s, key=lambda n: next_time_s(n, -1))
+        return numbers[start : bisect_right(numbers, end_s, key=lambda n: next_time_s(n, 0))]
+
+    def scans_in(self, recording: str, numbers: range, at_once: int = EVENTS_AT_ONCE) -> Iterator[Scans]:
+        """The instrument's own scans among those events."""
+        query = "SELECT n, data FROM events WHERE recording = ? AND n >= ? AND n < ? ORDER BY n LIMIT ?"
+        start = numbers.start
+        while rows := self._db.execute(query, (recording, start, numbers.stop, at_once)).fetchall():
+            yield from (event for _, data in rows if isinstance(event := unpack_event(data), Scans) and len(event))
+            start = rows[-1][0] + 1
