@@ -34,8 +34,8 @@ FAINTEST = 0.1  # of the usual height; under it only a slow train is breathing
 ON_TIME = 0.6  # of the usual cycle and width, for a faint pulse to be the next breath all the same
 
 TRAIN, LONG_TRAIN = 3, 8  # pulses, when they are clearly more than noise and when they are not
-# A train at a rate that a heart could have is breathing if it swings fully, keeps the rhythm that breathing had, has
-# plateaus, or is high and outlasts the pause in which oscillations would lie.
+# A train is breathing if it swings fully, keeps the rhythm that breathing had, or has plateaus. Otherwise it must
+# outlast the pause in which oscillations would lie, and be either too slow for a heart or too high.
 SAME_RHYTHM = 1.25
 HIGH, OUTLASTS_CYCLES = 0.5, 1.5
 HIGH_MMHG = 8  # with no usual breath to take a share of
@@ -127,16 +127,16 @@ class Judge:
             return False
         lasted_s = pulse.start_s - train[0].start_s
         period_s = lasted_s / (len(train) - 1)
-        if period_s > 2 * SLOWEST_BEAT_S:
-            return True
+        slow = period_s > 2 * SLOWEST_BEAT_S
         if usual is None:
-            return pulse.height >= HIGH_MMHG * (self._one_mmhg or 0)
+            return slow or pulse.height >= HIGH_MMHG * (self._one_mmhg or 0)
         if all(swings_fully(each, usual) for each in train):
             return True
         cycle_s = cycle_s or usual.width_s + usual.dip_s
-        if alike(period_s, cycle_s, SAME_RHYTHM) or median(each.squareness for each in train) >= SQUARE:
-            return pulse.height >= FAINTEST * usual.height
-        return pulse.height >= HIGH * usual.height and lasted_s >= OUTLASTS_CYCLES * cycle_s
+        shapely = alike(period_s, cycle_s, SAME_RHYTHM) or median(each.squareness for each in train) >= SQUARE
+        if shapely and pulse.height >= FAINTEST * usual.height:
+            return True
+        return lasted_s >= OUTLASTS_CYCLES * cycle_s and (slow or pulse.height >= HIGH * usual.height)
 
     def _learn(self, breaths: list[Pulse]) -> Pulse:
         """The usual breath is the median by area, so that oscillations taken for breaths cannot outvote true ones."""

@@ -5,7 +5,7 @@ from .pulse import Pulse
 SLOWEST_BEAT_S = 0.75  # the width of the oscillations of a heart at 40 a minute, and of the dips between them
 
 # The signs that a pulse is not a breath of its own, as shares of the usual breath. A true one seldom has two.
-BRIEF = 0.5  # of the width
+BRIEF = 0.5  # of the width, however many heartbeats run together in it
 HURRIED = 0.5  # of the dip before it: there was no time to inhale
 MIXED = 0.75  # of the height, at its peak: it is not alveolar gas
 UNWASHED = 0.15  # of the height, left at its foot: no fresh gas was drawn in
@@ -23,7 +23,7 @@ def doubts(pulse: Pulse, usual: Pulse) -> int:
     foot, top = _span(pulse, usual)
     whole = foot < WASHED and (top > FULL or pulse.squareness >= SQUARE)
     return (
-        (pulse.width_s < min(BRIEF * usual.width_s, SLOWEST_BEAT_S))
+        (pulse.width_s < BRIEF * usual.width_s)
         + (pulse.dip_s < min(HURRIED * usual.dip_s, SLOWEST_BEAT_S))
         + (top < MIXED)
         + (foot > UNWASHED)

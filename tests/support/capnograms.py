@@ -55,3 +55,10 @@ def averaged(scans, count):
     """Each `count` scans as one."""
     whole = len(scans) // count * count
     return Scans(scans.t_s[:whole].reshape(-1, count).mean(1), scans.values[:whole].reshape(-1, count, 1).mean(1))
+
+
+def labelled(path):
+    """A CapnoBase case, and the exhalations that its rater labelled."""
+    table = np.loadtxt(path, delimiter=",", skiprows=1)
+    spans = np.loadtxt(path.with_name(f"{path.stem}-exhalations.csv"), delimiter=",", skiprows=1)
+    return Scans(table[:, 0], table[:, 1:]), spans

@@ -20,14 +20,16 @@ SHAPES = {
     "fresh-gas-dip": [(0.1, 0.93), (0.55, 1), (0.8, 0.6), (1, 0.45)],
 }
 # What else may be true of a patient with a normal shape.
-KINDS = [*SHAPES, "oscillations", "stuck-valve", "interposed", "changing", "infant"]
+KINDS = [*SHAPES, "oscillations", "stuck-valve", "interposed", "changing", "infant", "wandering", "blurred"]
 
 
 def sketch(kind, seed, seconds=120, rate_hz=100):
     """The scans in mmHg, and the start and end of each exhalation. It begins anywhere in a cycle."""
     random = np.random.default_rng([seed, KINDS.index(kind)])
     uniform = random.uniform
-    rate = uniform(*{"infant": (45, 110), "sine": (25, 70), "oscillations": (6, 16)}.get(kind, (6, 32)))
+    rate = uniform(
+        *{"infant": (45, 110), "sine": (25, 70), "oscillations": (6, 16), "wandering": (6, 14)}.get(kind, (6, 32))
+    )
     top, floor, scatter = uniform(25, 55), random.choice([0, 0, 2, 7]), random.choice([0.01, 0.1, 0.2])
     exhaling, heart_hz, stroke = uniform(0.5, 0.7), uniform(0.9, 2), uniform(0.4, 3)
     shape = np.array(SHAPES.get(kind, SHAPES["sine" if kind == "infant" else "normal"]))
@@ -48,10 +50,13 @@ def sketch(kind, seed, seconds=120, rate_hz=100):
         if kind == "oscillations":  # the border with fresh gas creeps past the sensor, and the heart rocks it
             border = 5 - 7 * (t_s - now_s - 0.3 * out_s) / (0.7 * out_s) + stroke * np.sin(2 * np.pi * heart_hz * t_s)
             drawn *= special.expit(1.5 * border)
+        if kind == "wandering":  # in the pause, mixed gas drifts back to the sensor for longer than a heartbeat
+            reach = np.clip((t_s - now_s - out_s) / (cycle_s - out_s), 0, 1)
+            drawn = np.maximum(drawn, uniform(0.2, 0.7) * np.sin(np.pi * np.clip(1.4 * reach - 0.15, 0, 1)) ** 2)
         co2 += height * drawn
         spans.append((now_s, now_s + out_s))
         now_s += cycle_s
-    lag_s = uniform(0.01, 0.08)
+    lag_s = uniform(0.15, 0.35) if kind == "blurred" else uniform(0.01, 0.08)
     co2 = signal.lfilter(*signal.butter(1, 1 / (2 * np.pi * lag_s), fs=100), floor + (top - floor) * co2)
     co2 += random.normal(0, uniform(0.05, 0.6), len(t_s))
     scan_s = (np.arange(seconds * rate_hz) + uniform(0, 0.4, seconds * rate_hz)) / rate_hz
