@@ -14,6 +14,7 @@ from .waveforms import Point, Waveforms
 
 STEP_MS = 1000  # the two clocks drift apart by far less between two looks
 RELEARN_S = CLOCK_SAMPLES + 4.0  # after the wall clock steps, until it has been compared afresh with each driver's
+PLANS_S = 5.0  # between searches for a recording on an instrument that was never seen, which read every bound
 
 
 class Survey(NamedTuple):
@@ -37,7 +38,7 @@ class Lookout:
         self._subjects: dict[str, tuple[tuple[str, str], Subject]] = {}  # each with its recording and its plan
         self._waveforms = Waveforms()
         self._skew_ms: float | None = None
-        self._clocks_agree_s = float("-inf")
+        self._clocks_agree_s = self._plans_due_s = float("-inf")
 
     def survey(self, station: Station, points: dict[str, Point], watched: set[str]) -> Survey:
         log, now_s = station.log, station.clock.steady_s()
@@ -45,10 +46,12 @@ class Lookout:
         if self._skew_ms is not None and abs(skew_ms - self._skew_ms) > STEP_MS:
             self._clocks_agree_s = now_s + RELEARN_S
         self._skew_ms = skew_ms
-        planned = set(log.instruments_with_a_plan())
-        names = {*watched, *self._configured, *planned, *self._paired.values()}
+        names = {*watched, *self._configured, *self._paired.values()}
+        if now_s >= self._plans_due_s:
+            self._plans_due_s = now_s + PLANS_S
+            names.update(log.instruments_with_a_plan())
         names |= {source.stream.instrument for source in station.sources} | {d.instrument for d in station.devices}
-        recordings = {name: _recordings(station, name, name in planned) for name in sorted(names)}
+        recordings = {name: _recordings(station, name) for name in sorted(names)}
         # The operator starts one recording for a spectrometer and its capnograph.
         for spectrometer, capnograph in self._paired.items():
             if spectrometer in recordings and (plan := recordings[spectrometer].somebody) is not None:
@@ -133,10 +136,10 @@ class Lookout:
             return None
 
 
-def _recordings(station: Station, name: str, planned: bool) -> _Recordings:
+def _recordings(station: Station, name: str) -> _Recordings:
     log, source = station.log, station.sources.of_instrument(name)
     row = log.recording(source.stream.recording) if source and source.stream.recording else None
-    started = log.recording(log.latest_plan(name) or "") if planned else None
+    started = log.recording(in_force) if (in_force := log.latest_plan(name)) else None
     plan = started
     if source is not None and source.stream.plan is not None and row is not None and not source.left:
         plan = row if row.plan == row.id else log.recording(source.stream.plan)

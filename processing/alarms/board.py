@@ -44,10 +44,10 @@ class Board:
             if condition.evidence == "present" and condition.name not in self._machines:
                 self._machines[condition.name] = Machine()
             if (machine := self._machines.get(condition.name)) is not None:
-                dismissed, alarm = machine.state.dismissed, machine.observe(condition, now)
-                if alarm is not None and alarm.state == "active" and not alarm.acknowledged:
+                was_dismissed, is_news = machine.state.dismissed is not None, machine.is_news(condition)
+                if (alarm := machine.observe(condition, now)) is not None and machine.active and is_news:
                     self._recordings[condition.name] = recording
-                self._note(condition.name, alarm, dismissed is not None, now)
+                self._note(condition.name, alarm, was_dismissed, now)
 
     def end(self, which: Callable[[str], bool], now: Moment) -> None:
         self._each(which, lambda machine: machine.end(now), now)

@@ -92,6 +92,10 @@ class Machine:
         """Whether a new machine would do just the same."""
         return self.shown is None and self.state.onset_s is None and self.state.dismissed is None
 
+    def is_news(self, condition: Condition) -> bool:
+        """Whether the condition is more than the active alarm already tells of."""
+        return self.state.alarm is None or not self.active or _overrules(condition, self.state.alarm.priority)
+
     def observe(self, condition: Condition, now: Moment) -> Alarm | None:
         state = self.state
         if condition.evidence == "absent":

@@ -77,7 +77,7 @@ class TargetLimits(Limit, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.enabled and self.low is None and self.high is None:
-            raise InputError("a target's alarm needs `low` or `high`")
+            raise InputError("a target's alarm needs low or high")
         if self.low is not None and self.high is not None and self.low >= self.high:
             raise InputError(f"low ({self.low:g}) must be less than high ({self.high:g})")
 
