@@ -8,8 +8,8 @@ import msgspec
 from ..processing.pipeline import Pipeline, PipelineState
 from ..processing.settings import Setup
 from ..records import Calibration, Description, Gap, InputError, Paired, Result, Scans, Tick
-from ..records.state import decode_state, encode_state
 from ..records.ims import ImsRun
+from ..records.state import decode_state, encode_state
 from ..storage.log import Log
 from ..storage.rows import RecordingRow
 from .clock import Clock

@@ -194,8 +194,8 @@ class Ingest:
                 raise InputError("this stream has no channels or drift times, so it can have no scans")
             scans = wire.unpack_scans(header, frame, source.description.width)
             wire.check_times(scans, stream.last_s)
+            source.note_scans(scans, header.late)
             self._recorder.add(source, scans, source.on_our_clock(header.time_ms), header.late)
-            source.scanned_s = source.heard_s
         elif isinstance(header, wire.Hole):
             stream.hole = stream.hole or header.reason
         elif isinstance(header, wire.Chunk):

@@ -57,7 +57,7 @@ class Pairing:
             self._pass(self.row.reached_s)
 
     def hear_capnograph(self, now_s: float, late: bool) -> None:
-        """After an outage both deliver a backlog, and the wait begins only when the capnograph has delivered its own."""
+        """After an outage both have a backlog, and the wait begins only when the capnograph has delivered its own."""
         self._may_have_more = True
         if late:
             self._patient_from_s = now_s

@@ -3,8 +3,10 @@
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 
-from ..records import Description
+from ..processing.timeline import USUAL_OF
+from ..records import Description, Scans
 from ..records.info import InstrumentState
 from ..records.streams import RUN_KINDS
 from ..storage.reader import Reader
@@ -29,6 +31,8 @@ class Source:
     left: bool = False  # the driver said that it was stopping
     backlog: int = 0
     scanned_s: float | None = None  # when its last scan arrived
+    late: bool = False  # whether its last scans came from a backlog
+    intervals_s: deque[float] = field(default_factory=lambda: deque(maxlen=USUAL_OF))  # between its last scans
     offsets_ms: deque[float] = field(default_factory=lambda: deque(maxlen=CLOCK_SAMPLES))
 
     def state(self, now_s: float) -> InstrumentState:
@@ -40,6 +44,12 @@ class Source:
     def expected(self) -> bool:
         """Whether more is likely to come. A gas chromatograph has no stream between one run and the next."""
         return not self.stream.ended or self.description.kind in RUN_KINDS
+
+    def note_scans(self, scans: Scans, late: bool) -> None:
+        """Before the stream counts them."""
+        before = [] if self.stream.last_s is None else [self.stream.last_s]
+        self.intervals_s.extend(b - a for a, b in pairwise(before + scans.t_s[-USUAL_OF - 1 :].tolist()))
+        self.scanned_s, self.late = self.heard_s, late
 
     def holds_instrument(self, now_s: float) -> bool:
         return not self.stream.ended and not self.left and now_s - self.heard_s < TAKEOVER_S

@@ -5,6 +5,7 @@ import sqlite3
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, Self
 
@@ -13,9 +14,10 @@ import msgspec
 from ..records import Description, InputError, Scans
 from ..records.events import Event
 from . import schema
+from .history import History
 from .log import Log
 from .reader import Reader
-from .rows import RecordingRow
+from .rows import LoggedResult, RecordingRow
 
 Row = dict[str, Any]
 
@@ -33,7 +35,7 @@ class Store:
         if version < len(schema.MIGRATIONS):
             Log(folder).close()
         with self._reading():
-            self._reader = Reader.beside(folder)
+            self._reader = History.beside(folder)
             self._last_result, self._last_event = self._reader.last_result(), self._reader.last_event()
 
     def close(self) -> None:
@@ -62,17 +64,22 @@ class Store:
         """The results as they were published, in that order, each with its recording's subject and source."""
         with self._reading():
             private = {row.id: self._private(row) for row in self._select(instrument, recording)}
-            after = 0
-            while page := [row for row in self._reader.results(after, kind) if row.n <= self._last_result]:
-                for row in page:
-                    result = msgspec.json.decode(row.payload)
-                    if result["recording"] in private:
-                        owner = {"mark": result["id"], "recording": result["recording"]}.get(row.kind)
-                        yield result | private[result["recording"]] | (self._reader.private(owner) if owner else {})
-                    elif result["recording"] is None is recording and instrument in (None, row.instrument):
-                        yield result
-                after = page[-1].n
-                self.progress = after / self._last_result
+            logged = (
+                self._logged(kind) if recording is None else self._reader.results_in(recording, [kind] if kind else [])
+            )
+            for row in takewhile(lambda row: row.n <= self._last_result, logged):
+                result, self.progress = msgspec.json.decode(row.payload), row.n / self._last_result
+                if result["recording"] in private:
+                    owner = {"mark": result["id"], "recording": result["recording"]}.get(row.kind)
+                    yield result | private[result["recording"]] | (self._reader.private(owner) if owner else {})
+                elif result["recording"] is None and instrument in (None, row.instrument):  # an alarm
+                    yield result
+
+    def _logged(self, kind: str | None) -> Iterator[LoggedResult]:
+        after = 0
+        while page := self._reader.results(after, kind):
+            yield from page
+            after = page[-1].n
 
     def scans(self, instrument: str | None = None, recording: str | None = None) -> Iterator[Row]:
         """The raw data, a recording after another. A value that was not measured is left out of `intensity`."""
@@ -136,10 +143,12 @@ class Store:
                 index += 1
 
     def _select(self, instrument: str | None, recording: str | None) -> list[RecordingRow]:
+        if recording is not None:
+            return [self._one(recording, instrument)]
         rows = self._reader.recordings(instrument)
         if instrument is not None and not rows:
             raise InputError(f"{self._path.parent}: there is no recording of instrument {instrument!r}")
-        return rows if recording is None else [self._one(recording, instrument)]
+        return rows
 
     def _one(self, recording: str, instrument: str | None = None) -> RecordingRow:
         row = self._reader.recording(recording)

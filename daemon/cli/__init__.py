@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from . import alarm, doctor, drive, export, files, live, record, schemas, serve, study
+from . import alarm, doctor, drive, emulate, export, files, live, record, schemas, serve, study
 
 app = typer.Typer(
     help="Live breath analysis. For research; not a certified medical device.",
@@ -20,6 +20,7 @@ for command in (
     serve.demo,
     serve.run,
     drive.replay,
+    emulate.emulate,
     files.analyze,
     files.inspect,
     files.identify,

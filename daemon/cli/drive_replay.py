@@ -37,6 +37,8 @@ def replay(
     time_unit: o.TimeUnit = None,
     decimal: o.Decimal = None,
     encoding: o.Encoding = None,
+    table: o.Table = None,
+    phase: o.Phase = None,
     drift_step_ms: o.DriftStep = None,
     retention_step_s: o.RetentionStep = None,
     transpose: o.Transpose = False,
@@ -48,15 +50,16 @@ def replay(
     from ...drivers.link.spool import default_folder
     from ...drivers.runs.names import claimed_kind
     from ...drivers.runs.run import check_gcms
+    from ..gcms_files import gcms_content
     from .terminal import print_json, progress, say, show, start_logging, warn
 
     columns = {"time_column": time_column, "time_unit": time_unit, "decimal": decimal, "encoding": encoding}
     axes = {"drift_step_ms": drift_step_ms, "retention_step_s": retention_step_s, "transpose": transpose}
-    reading = o.read_options(kind, masses, mass_width=mass_width, **columns, **axes)
+    reading = o.read_options(kind, masses, mass_width=mass_width, table=table, phase=phase, **columns, **axes)
     texts = {"subject": subject, "note": note, "series": series, "pair": pair, "source": file.absolute().name}
     plan = o.recording_plan(role, ppb, background=background, method=method, tracer=tracer, **texts)
     pace, address = o.speed_of(speed), endpoint(connect)
-    if kind == "gcms" or (kind is None and (recognise(file) or claimed_kind(file) == "gcms")):
+    if gcms_content(file, reading.kind) or (kind is None and claimed_kind(file) == "gcms" and not recognise(file)):
         warnings = check_gcms(file).warnings
         stream, cut = BytesReplay(run_file(file), instrument, plan), None
     else:

@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Iterator
-from itertools import chain
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -35,15 +34,14 @@ def export(
     """Write stored results or raw scans. It works beside a running daemon."""
     from ...records import InputError, Result
     from ...storage import Store
-    from ...storage.export import columns_of, write_csv, write_jsonl
+    from ...storage.export import write_csv, write_jsonl
+    from ..export import Export, stored_kinds
     from ..settings import load_settings
     from .output import destination
-    from .run_export import gcms_runs, run_scans
     from .terminal import progress
 
-    stored = {each.tag(): each.stored for each in Result.__subclasses__()}
-    kinds = sorted({"scan", "run", *filter(stored.get, stored)} - {"hit"})
-    if not stored.get(kind or "", True):
+    kinds = sorted(["scan", "run", *stored_kinds()])
+    if any(each.tag() == kind and not each.stored for each in Result.__subclasses__()):
         raise InputError(
             "the live waveform and heat map are not stored; --kind scan gives the scans that they came from"
         )
@@ -60,17 +58,11 @@ def export(
         raise InputError(f"--format is {format_!r}, and must be jsonl{' with --json' if json else ' or csv'}")
 
     with Store(load_settings(config, data=data).data) as store:
-        labels = store.channels(instrument, recording)  # refuses a wrong choice before the output is opened
-        runs = gcms_runs(store, instrument, recording) if kind == "scan" else []
-
-        def rows() -> Iterator[dict[str, Any]]:
-            if kind != "scan":
-                return store.results(kind, instrument, recording)
-            return chain(store.scans(instrument, recording), *(run_scans(store, run) for run in runs))
+        chosen = Export(store, kind, instrument, recording)  # refuses a wrong choice before the output is opened
 
         def shown() -> Iterator[dict[str, Any]]:
             with progress("exporting", draw=output is not None or not sys.stdout.isatty()) as done:
-                for count, row in enumerate(rows()):
+                for count, row in enumerate(chosen.rows()):
                     if not count % 256:
                         done(store.progress)
                     yield row
@@ -79,9 +71,4 @@ def export(
             if format_ == "jsonl":
                 write_jsonl(shown(), out)
             else:
-                write_csv(shown(), _scan_columns(labels, bool(runs)) if kind == "scan" else columns_of(rows()), out)
-
-
-def _scan_columns(labels: list[str], gcms: bool) -> list[str]:
-    plain = ["kind", "id", "instrument", "recording", "time_ms", "t_s", "retention_s", "subject", "source", "pair"]
-    return [*plain, *(["mz", "abundance"] if gcms else []), *(f"intensity.{label}" for label in labels)]
+                write_csv(shown(), chosen.columns(), out)

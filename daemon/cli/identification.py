@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ...drivers.formats.gcms import read_spectra
+from ...drivers.formats.gcms import read_spectra, recognise
 from ...processing.gcms import GcmsSettings, analyse_run
 from ...records import InputError
 from ...records.gcms import Component
 from ...records.spectra import MassSpectrum
-from ..gcms_files import gcms_content, load_library, load_sample
+from ..gcms_files import load_library, load_sample
 from .terminal import print_json, show, table, warn
 
 
@@ -40,7 +40,7 @@ def identify_file(path: Path, library: Path, top: int, settings: GcmsSettings, *
 
 def _queries(path: Path, settings: GcmsSettings) -> list[MassSpectrum]:
     """Those of a run are its components."""
-    if gcms_content(path, None) != "run":
+    if recognise(path) != "run":
         listed = read_spectra(path)
         warn(listed.warnings)
         return listed.spectra

@@ -52,6 +52,13 @@ TimeColumn = Annotated[str | None, Option(metavar="HEADING", help="The column of
 TimeUnit = Annotated[str | None, Option(metavar="ms|s|min|h", help="Their unit, if the heading does not say.")]
 Decimal = Annotated[str | None, Option(metavar=".|,", help="The decimal mark, if it is ambiguous.")]
 Encoding = Annotated[str | None, Option(metavar="NAME", help="The text encoding, if not detected.")]
+Table = Annotated[
+    str | None,
+    Option(metavar="NAME", help="Syft: analytes or ions. Ionicon: spectra, raw, corrected or concentration."),
+]
+Phase = Annotated[
+    str | None, Option(metavar="NAME|all", help="The rows of a Syft export to read, if not its sample phase.")
+]
 DriftStep = Annotated[
     float | None, Option("--drift-step-ms", metavar="MS", help="For a GC-IMS matrix that has no drift times.")
 ]

@@ -13,7 +13,7 @@ from ...records import Description, InputError, Scans, wire
 from ...records.recordings import RecordingPlan, check_name
 from .backlogs import ending
 from .sender import DEFAULT_ENDPOINT, Parcel, RefusedError, Sender, block_rows, check_endpoint, now_ms
-from .spool import Spool, SpooledStream, default_folder
+from .spool import Spool, SpooledStream, default_folder, spool_path
 
 log = logging.getLogger(__name__)
 
@@ -207,6 +207,24 @@ class Link:
                     self._progress.notify_all()
             if sender.ack is not None:
                 backlog.settle(sender.ack)
+
+
+class Leftovers(Link):
+    """Only delivers what an earlier run left in the spool, for a driver that has nothing to describe yet."""
+
+    @classmethod
+    def of(cls, instrument: str, connect: str, spool: str | Path | None) -> Self | None:
+        folder = default_folder() if spool is None else Path(spool)
+        if not spool_path(folder, instrument).exists():
+            return None
+        with contextlib.closing(Spool(folder, instrument)) as held:
+            streams = held.streams()
+            if not any(each.ended or held.get(each.id, each.seq) for each in streams):
+                return None
+        return cls(instrument, streams[-1].description, connect, folder)
+
+    def _take_up(self, description: Description, plan: RecordingPlan | None) -> SpooledStream:
+        return self._spool.streams()[-1]
 
 
 class _SpoolBacklog:

@@ -7,7 +7,7 @@ from typing import Self
 from ...records import Description, InputError, Scans
 from ...records.recordings import RecordingPlan, check_name
 from .beacon import Beacon
-from .live import Link
+from .live import Leftovers, Link
 from .sender import DEFAULT_ENDPOINT
 
 
@@ -26,8 +26,8 @@ class Outlet:
     ) -> None:
         self.instrument, self.connect, self.spool = check_name("an instrument", instrument), connect, spool
         self.stop = stop or threading.Event()
+        self._link: Link | None = Leftovers.of(instrument, connect, spool)
         self.beacon = Beacon(instrument, connect)
-        self._link: Link | None = None
         self._described: tuple[Description, RecordingPlan | None] | None = None
         self._hole: str | None = None
 

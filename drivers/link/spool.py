@@ -37,6 +37,10 @@ def default_folder() -> Path:
     return platformdirs.user_state_path("breathd", appauthor=False) / "spool"
 
 
+def spool_path(folder: Path, instrument: str) -> Path:
+    return folder / f"{instrument}.spool"
+
+
 @dataclass(slots=True)
 class SpooledStream:
     """How far a stream has been written."""
@@ -55,7 +59,7 @@ class Spool:
     """One instrument's spool, shared by the thread that acquires and the thread that sends."""
 
     def __init__(self, folder: Path, instrument: str) -> None:
-        self.path = folder / f"{instrument}.spool"
+        self.path = spool_path(folder, instrument)
         self._mutex = threading.Lock()
         self._lock = filelock.FileLock(folder / f"{instrument}.lock", thread_local=False)
         try:

@@ -9,7 +9,6 @@ from contextlib import closing
 import pytest
 
 from breathd.daemon import analyst, worker
-from breathd.daemon.status import station_status
 from breathd.drivers.simulators.gcms import GcmsSimSettings, simulate_run, synthetic_library, write_msp
 from breathd.records import FeatureValues, wire
 from breathd.storage import Store
@@ -39,7 +38,7 @@ def test_a_run_is_acknowledged_when_it_is_stored_and_ended_when_it_is_analysed(d
     ack = complete(peer, run)
     assert (ack.seq, ack.ended) == (peer.seq + 1, False)
     desk.restart()
-    assert station_status(desk.station, 0)["waiting_runs"] == 1 and not peer.hello().ended
+    assert desk.status()["waiting_runs"] == 1 and not peer.hello().ended
     analyse_waiting(desk)
     ack = peer.hello()
     assert (ack.ended, ack.error) == (True, None)
@@ -88,7 +87,7 @@ def test_a_bad_run_is_refused_by_name_and_holds_up_no_other(desk, run, damage):
     good = send_gcms(desk, run, source="other.cdf")
     assert bad.ended and bad.error and str(desk.folder) not in bad.error
     assert {each["recording"] for each in desk.results("component")} == {good.recording}
-    (failure,) = station_status(desk.station, 0)["failed_runs"]
+    (failure,) = desk.status()["failed_runs"]
     assert (failure["source"], failure["error"]) == ("Ann Lee.cdf", bad.error)
     assert not any("Ann Lee" in row.payload for row in desk.station.log.results(0))
 
@@ -142,7 +141,7 @@ def test_a_result_that_is_not_finite_fails_its_run_and_not_those_after(desk, run
 def test_a_run_goes_on_without_a_library_that_has_gone(desk, run, tmp_path):
     desk.restart(library=tmp_path / "gone.msp")
     assert send_gcms(desk, run).error == "the library was not used: there is no such file"
-    assert desk.results("component") and station_status(desk.station, 0)["failed_runs"] == []
+    assert desk.results("component") and desk.status()["failed_runs"] == []
 
 
 @pytest.mark.parametrize(

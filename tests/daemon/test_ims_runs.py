@@ -4,7 +4,6 @@ import json
 
 import pytest
 
-from breathd.daemon.status import station_status
 from breathd.processing import Analysis, ImsSettings, ImsTarget, Pipeline
 from breathd.records import Description, InputError, Scans
 
@@ -14,7 +13,7 @@ from support.traces import assert_same
 
 
 def failed(desk):
-    return [(run["source"], run["error"]) for run in station_status(desk.station, 0)["failed_runs"]]
+    return [(run["source"], run["error"]) for run in desk.status()["failed_runs"]]
 
 
 def test_a_run_that_a_crash_interrupts_gives_the_peaks_of_one_that_is_whole(desk):
@@ -57,7 +56,7 @@ def test_scores_are_updated_as_each_pair_is_made_whole(desk, first):
     found = {round(positions[score["feature"]] * 2) / 2 for score in scores if score["by_t_test"]}
     assert sorted(found) == pytest.approx([4.5, 12, 19], abs=0.6)
     published = [row.payload for row in desk.station.log.results(0)]
-    assert "Ann Lee" not in json.dumps([published, desk.infos, station_status(desk.station, 0)])
+    assert "Ann Lee" not in json.dumps([published, desk.infos, desk.status()])
 
 
 def test_a_target_has_its_value_in_the_background_run_beside_it(desk):

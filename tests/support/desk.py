@@ -5,6 +5,7 @@ import msgspec
 from breathd.daemon.inbox import Arrival
 from breathd.daemon.settings import Settings
 from breathd.daemon.station import Station
+from breathd.daemon.status import station_status
 from breathd.records import wire
 from breathd.records.recordings import RecordingPlan
 from breathd.storage import Store
@@ -57,6 +58,9 @@ class Desk:
 
     def stop(self, instrument="cms"):
         return self.do(lambda station: station.controls.stop(instrument))
+
+    def status(self):
+        return msgspec.to_builtins(station_status(self.station, Settings(data=self.folder)))
 
     def results(self, kind=None, **which):
         with Store(self.folder) as store:
