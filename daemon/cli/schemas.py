@@ -9,7 +9,7 @@ from . import options as o
 
 
 def schemas(
-    kind: Annotated[str | None, Argument(metavar="[KIND]", help="Only this payload's schema, such as breath.")] = None,
+    kind: Annotated[str | None, Argument(metavar="KIND", help="Only this payload's schema, such as breath.")] = None,
     asyncapi: Annotated[bool, Option("--asyncapi", help="Only the AsyncAPI document.")] = False,
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="DIR", help="Write a file for each into this folder.")

@@ -1,7 +1,7 @@
 """A JSON Schema for each payload on MQTT, made from the records themselves.
 
-msgspec's own generator describes what it would accept. These describe what is written: a field at its default may
-be left out where it cannot be null. They hold no `$ref`, so they can be embedded anywhere, and only keywords that
+msgspec's own generator describes what it would accept. These describe what is written: a field whose default is
+None is left out, and is never null. They hold no `$ref`, so they can be embedded anywhere, and only keywords that
 mean the same in draft 7, on which AsyncAPI's schemas build.
 """
 
@@ -50,7 +50,7 @@ def payload_schemas() -> dict[str, Schema]:
 
 def _as_published(result: type[Result]) -> Schema:
     """With the fields that the daemon adds."""
-    added = {
+    added: dict[str, Schema] = {
         "id": {"type": "string", "description": "the same however often it is delivered"},
         "instrument": {"type": "string"},
         "recording": {"type": "string", "description": "its id"},
@@ -71,8 +71,8 @@ def _schema(info: types.Type) -> Schema:
     match info:
         case types.StructType():
             return _object(info)
-        case types.LiteralType():
-            return {"type": "string" if isinstance(info.values[0], str) else "integer", "enum": sorted(info.values)}
+        case types.LiteralType() if all(isinstance(value, str) for value in info.values):
+            return {"type": "string", "enum": sorted(map(str, info.values))}
         case types.ListType() | types.VarTupleType():
             return {"type": "array", "items": _schema(info.item_type)}
         case types.DictType():
