@@ -4,6 +4,8 @@ A pulse is compared with the subject's usual breath. One that cannot be taken fo
 kind follow in a train, they are breaths after all and become the usual ones.
 """
 
+from bisect import bisect_left
+from itertools import accumulate
 from statistics import median
 
 import msgspec
@@ -13,7 +15,7 @@ from .pulse import Pulse
 from .waveform import Waveform
 
 USUAL_OF = 7  # breaths
-WEIGHTIEST_S = 4.0  # a wider pulse counts for no more, or one held breath would outvote all the others
+MOST_VOTES = 4  # times the middle one's, or one artefact or held breath would outvote all the others
 MOST_HELD = 60  # pulses
 
 # What any breath is.
@@ -143,8 +145,9 @@ class Judge:
         state = self.state
         state.recent = (state.recent + [breath for breath in breaths if not breath.cut])[-USUAL_OF:]
         ranked = sorted(state.recent or breaths, key=_area)
-        left = sum(map(_area, ranked)) / 2
-        state.usual = next(breath for breath in ranked if (left := left - _area(breath)) <= 0)
+        most = MOST_VOTES * _area(ranked[(len(ranked) - 1) // 2])
+        votes = list(accumulate([min(_area(breath), most) for breath in ranked]))
+        state.usual = ranked[bisect_left(votes, votes[-1] / 2)]
         return state.usual
 
 
@@ -155,4 +158,4 @@ def _is_faint_breath(pulse: Pulse, usual: Pulse) -> bool:
 
 
 def _area(pulse: Pulse) -> float:
-    return pulse.height * min(pulse.width_s, WEIGHTIEST_S)
+    return pulse.height * pulse.width_s

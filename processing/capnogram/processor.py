@@ -1,7 +1,6 @@
 """Takes a capnogram's scans, and gives its trace, its breaths and its apnoeas."""
 
 import math
-from bisect import bisect_left
 from itertools import pairwise
 from typing import Literal
 
@@ -9,7 +8,7 @@ import msgspec
 import numpy as np
 
 from ...records import Apnoea, Breath, Description, Gap, Scans, Trace
-from ...records.results import TRACE_STEP_S, Phase
+from ...records.results import Phase
 from ...records.streams import LARGEST_VALUE, check_width, measured
 from .channel import co2_channel
 from .follower import Follower
@@ -23,7 +22,6 @@ from .waveform import Waveform
 Found = Trace | Breath | Apnoea
 
 HOLE_S = 0.5  # missing values that span less hide no breath, and are passed over
-DESPIKED_S = 0.15  # a median of three points is taken where they span less; more would flatten an infant's breath
 
 
 class CapnogramState(msgspec.Struct, kw_only=True):
@@ -31,8 +29,6 @@ class CapnogramState(msgspec.Struct, kw_only=True):
     follower: Follower
     judge: JudgeState = msgspec.field(default_factory=JudgeState)
     reporter: ReporterState = msgspec.field(default_factory=ReporterState)
-    open_scans: int = 0  # the latest, which are not yet a point
-    traced_s: float = -math.inf
     phase: Phase = "unknown"
     exhaling_rise: float = math.inf  # a pulse that is higher shows as an exhalation
 
@@ -78,54 +74,36 @@ class Capnogram:
         return self._interrupt("end")
 
     def _take(self, times_s: list[float], columns: list[list[float]]) -> list[Found]:
-        """Each scan that is traced begins a new point, and closes the one before."""
-        state, waveform, follower = self.state, self.state.waveform, self.state.follower
+        """Each scan that is traced closes a point, which settles the level of the point before."""
+        state, waveform, follower, reported = self.state, self.state.waveform, self.state.follower, self.state.reporter
         scan_s, co2 = waveform.scan_s, waveform.columns[self._channel.column]
-        label, scale = self._channel.label, self._channel.scale
         if not scan_s:
-            waveform.began_s = state.reporter.quiet_s = times_s[0]
-        row, opened = len(scan_s), len(scan_s) - state.open_scans
-        scan_s += times_s
-        for kept, column in zip(waveform.columns, columns, strict=True):
-            kept += column
+            reported.quiet_s = times_s[0]
+        opened = len(scan_s) - waveform.open_scans
+        traced = waveform.extend(times_s, columns)
         found: list[Found] = []
-        t_s, stop = state.traced_s, len(scan_s)
-        while (row := bisect_left(scan_s, t_s + TRACE_STEP_S, row)) < stop:
+        if not traced:
+            return found
+        label, scale, apnoea_s = self._channel.label, self._channel.scale, self._apnoea_s
+        for row in traced:
             if row > opened:
-                self._point((scan_s[opened] + scan_s[row - 1]) / 2, sum(co2[opened:row]) / (row - opened), found)
-            t_s = scan_s[row]
-            found.append(Trace(t_s=t_s, value=co2[row] * scale, phase=state.phase, channel=label))
-            opened, row = row, row + 1
-        state.traced_s, state.open_scans = t_s, stop - opened
+                level = waveform.add_point(
+                    (scan_s[opened] + scan_s[row - 1]) / 2, sum(co2[opened:row]) / (row - opened)
+                )
+                if level is not None:
+                    t_s = waveform.t_s[-2]
+                    if follower.step(t_s, level):
+                        self._end_pulse(found)
+                        follower.settle(level)
+                    elif level - follower.trough > state.exhaling_rise:
+                        state.phase = "exhale"
+                    if t_s - reported.quiet_s >= apnoea_s and reported.apnoea is None:
+                        self._watch_apnoea(t_s, found)
+            found.append(Trace(t_s=scan_s[row], value=co2[row] * scale, phase=state.phase, channel=label))
+            opened = row
         if waveform.levels:
             waveform.forget_before((waveform.t_s[-2] if follower.rose_s is None else follower.rose_s) - LOOK_BACK_S)
         return found
-
-    def _point(self, now_s: float, mean: float, found: list[Found]) -> None:
-        """Takes a point, which settles the level of the one before."""
-        state = self.state
-        waveform, follower = state.waveform, state.follower
-        times_s, means = waveform.t_s, waveform.means
-        times_s.append(now_s)
-        means.append(mean)
-        if (count := len(means)) == 1:
-            return
-        t_s, level = times_s[-2], means[-2]
-        if count > 2 and now_s - times_s[-3] < DESPIKED_S:
-            before = means[-3]
-            if level > before and level > mean:
-                level = before if before > mean else mean
-            elif level < before and level < mean:
-                level = before if before < mean else mean
-        waveform.levels.append(level)
-
-        if follower.step(t_s, level):
-            self._end_pulse(found)
-            follower.settle(level)
-        elif level - follower.trough > state.exhaling_rise:
-            state.phase = "exhale"
-        if t_s - state.reporter.quiet_s >= self._apnoea_s and state.reporter.apnoea is None:
-            self._watch_apnoea(t_s, found)
 
     def _end_pulse(self, found: list[Found]) -> None:
         state, reporter = self.state, self._reporter
@@ -148,8 +126,8 @@ class Capnogram:
         if usual := state.judge.usual:
             state.follower.expect(usual)
             state.exhaling_rise = FAINT * usual.height
-            if state.reporter.apnoea is None:
-                least_height = max(least_height, FAINTEST * usual.height)
+        if state.reporter.apnoea is None and len(state.judge.recent) > 1:
+            least_height = max(least_height, FAINTEST * min([breath.height for breath in state.judge.recent]))
         state.follower.least_rise = least_height / 2
 
     def _watch_apnoea(self, now_s: float, found: list[Found]) -> None:
@@ -169,7 +147,7 @@ class Capnogram:
             found += self._reporter.breath(pulse, state.judge.usual)
         found += self._reporter.interrupt(state.waveform.scan_s[-1], by)
         state.waveform, state.judge.held = Waveform.empty(self._width), []
-        state.open_scans, state.phase, state.traced_s = 0, "unknown", -math.inf
+        state.phase = "unknown"
         state.follower.settle()
         self._expect()
         return found

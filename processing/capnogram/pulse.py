@@ -14,7 +14,9 @@ LEAST_BASELINE_S = 0.2  # an upstroke from foot to half takes about this long, s
 # Shares of a pulse's height. Its ends are those of the breaths of a mass spectrometer, so the two can be compared.
 FOOT, HALF, SHOULDER = 0.2, 0.5, 0.75
 ALVEOLAR = 0.85  # gas under this has too much of the dead space or of fresh gas in it to be part of the plateau
-END_TIDAL_S = 0.1  # to either side of the peak is averaged, since the highest point alone is raised by noise
+# The highest point alone is raised by noise, so it is averaged with those before it, over the lesser of these.
+END_TIDAL_S, END_TIDAL_SHARE = 0.1, 0.04  # a time, and a share of the pulse's width
+EDGE_POINTS = 8  # of a dip are its slopes, and say nothing of the inspired gas
 
 
 class Pulse(msgspec.Struct, kw_only=True):
@@ -45,7 +47,7 @@ def measure(waveform: Waveform, rose_s: float, trough: float, peak: float, *, en
     if low == risen:
         return None
     before = sorted(levels[low:risen])
-    inspired = before[len(before) // 4]  # the least would be lowered by noise, and the median raised by the edges
+    inspired = before[max(len(before) - EDGE_POINTS, 0) // 4]  # the least of many would be lowered by noise
     # If the stream began on the upstroke, only the downstroke can show the baseline.
     unseen = t_s[low] - waveform.began_s < TRACE_STEP_S
     footless = unseen and levels[low] <= inspired and t_s[risen] - t_s[low] < LEAST_BASELINE_S
@@ -68,8 +70,8 @@ def measure(waveform: Waveform, rose_s: float, trough: float, peak: float, *, en
 
     top = levels.index(peak, risen)
     first, last = _plateau(waveform, risen, shoulder, inspired + ALVEOLAR * height, height / (end_s - start_s))
-    near = levels[bisect_left(t_s, t_s[top] - END_TIDAL_S, risen) : bisect_left(t_s, t_s[top] + END_TIDAL_S)]
-    near = [level for level in near if level >= peak - (1 - ALVEOLAR) / 2 * height] or [peak]
+    near = levels[bisect_left(t_s, t_s[top] - min(END_TIDAL_S, END_TIDAL_SHARE * width_s), risen, top) : top + 1]
+    near = [level for level in near if level >= inspired + ALVEOLAR * height]
     rows = waveform.scans_between(t_s[first], t_s[last])
     middle = min(max(bisect_left(t_s, (start_s + end_s) / 2), foot), shoulder)
     return Pulse(

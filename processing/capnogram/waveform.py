@@ -9,6 +9,9 @@ from bisect import bisect_left, bisect_right
 
 import msgspec
 
+from ...records.results import TRACE_STEP_S
+
+DESPIKED_S = 0.15  # a median of three points is taken where they span less; more would flatten an infant's breath
 NOISE_POINTS = 50  # the noise is measured on this many
 _MEDIAN_BEND_IN_SD = 0.6745 * math.sqrt(6)  # of the second differences of white noise
 
@@ -17,6 +20,7 @@ class Waveform(msgspec.Struct, kw_only=True):
     began_s: float = 0.0  # the first scan since the start or a gap
     scan_s: list[float] = []  # the scans in which CO2 was measured
     columns: list[list[float]] = []
+    open_scans: int = 0  # the latest, which are not yet a point
     t_s: list[float] = []  # a point is the mean of the scans within one step of the trace
     means: list[float] = []
     levels: list[float] = []  # the means without spikes, and so one behind them
@@ -24,6 +28,42 @@ class Waveform(msgspec.Struct, kw_only=True):
     @classmethod
     def empty(cls, channels: int) -> "Waveform":
         return cls(columns=[[] for _ in range(channels)])
+
+    def extend(self, times_s: list[float], columns: list[list[float]]) -> list[int]:
+        """Keeps more scans, and gives the rows of those that begin a point. They are also the ones to trace."""
+        first, rows = len(self.scan_s), []
+        if first:
+            opened = first - self.open_scans
+            due_s = self.scan_s[opened] + TRACE_STEP_S
+        else:
+            opened, due_s, self.began_s = 0, -math.inf, times_s[0]
+        for row, t_s in enumerate(times_s, first):
+            if t_s >= due_s:
+                rows.append(row)
+                due_s = t_s + TRACE_STEP_S
+        self.scan_s += times_s
+        for kept, column in zip(self.columns, columns, strict=True):
+            kept += column
+        self.open_scans = len(self.scan_s) - (rows[-1] if rows else opened)
+        return rows
+
+    def add_point(self, t_s: float, mean: float) -> float | None:
+        """Gives the level of the point before, if there is one."""
+        times_s, means = self.t_s, self.means
+        times_s.append(t_s)
+        means.append(mean)
+        if (count := len(means)) == 1:
+            return None
+        level = means[-2]
+        if count > 2 and t_s - times_s[-3] < DESPIKED_S:  # in line, as this is most of the work on a long file
+            before = means[-3]
+            if level > before:
+                if level > mean:
+                    level = before if before > mean else mean
+            elif level < mean:
+                level = before if before < mean else mean
+        self.levels.append(level)
+        return level
 
     def scans_between(self, start_s: float, end_s: float) -> slice:
         """At least one: the one before, when none lies between."""

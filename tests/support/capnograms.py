@@ -62,3 +62,36 @@ def labelled(path):
     table = np.loadtxt(path, delimiter=",", skiprows=1)
     spans = np.loadtxt(path.with_name(f"{path.stem}-exhalations.csv"), delimiter=",", skiprows=1)
     return Scans(table[:, 0], table[:, 1:]), spans
+
+
+def delays_s(scans, block=5):
+    """From the end of each breath to the scan on which it was reported."""
+    processor, blocks = Capnogram(described()), (scans[i : i + block] for i in range(0, len(scans), block))
+    return [part.t_s[-1] - found.end_s for part in blocks for found in processor.feed(part) if found.kind == "breath"]
+
+
+def _variant(count=1, scale=1.0, step=0.0, stretch=1.0, noise=0.0, unit=""):
+    def vary(scans, spans):
+        scans = averaged(scans, count)
+        values = scale * scans.values
+        values = values + noise * np.ptp(values) * np.random.default_rng(0).standard_normal(values.shape)
+        return Scans(stretch * scans.t_s, step * np.round(values / step) if step else values), stretch * spans, unit
+
+    return vary
+
+
+# What a real case is put through. Its unit is not stated, and its values are taken as kPa to convert them.
+VARIANTS = {
+    "As they are": _variant(),
+    "Averaged to 20 Hz": _variant(count=5),
+    "Averaged to 10 Hz": _variant(count=10),
+    "Whole mmHg at 20 Hz": _variant(count=5, scale=7.5, step=1, unit="mmHg"),
+    "Hundredths of a mmHg": _variant(scale=7.5, step=0.01, unit="mmHg"),
+    "Tenths of a kPa, unit not stated": _variant(step=0.1),
+    "Tens of ppm at 20 Hz, unit not stated": _variant(count=5, scale=9870, step=10),
+    "A fraction, unit not stated": _variant(scale=0.00987),
+    "Twice as fast": _variant(stretch=0.5),
+    "Half as fast": _variant(stretch=2),
+    "Noise of 2% of the range": _variant(noise=0.02),
+    "Noise of 5% of the range, at 20 Hz": _variant(count=5, noise=0.05),
+}
