@@ -1,5 +1,6 @@
 """How a station is doing. It holds no subject or note, and the only file names are those of failed runs."""
 
+from statistics import median
 from typing import Annotated, Any
 
 import msgspec
@@ -69,6 +70,7 @@ class InstrumentStatus(msgspec.Struct, frozen=True, kw_only=True):
     scans: int
     scan_age_s: float | None
     scan_interval_s: float | None
+    late: bool  # its latest scans came from a backlog
     driver_backlog: int
     capnograph: str | None
     started: StartedRecording | None
@@ -131,11 +133,29 @@ class Status(StationStatus, frozen=True, kw_only=True, tag_field="kind", tag="st
 def station_status(station: Station, settings: Settings) -> StationStatus:
     """This runs on the writer's thread."""
     failed = station.log.failed_runs(FAILURES_SHOWN, station.clock.wall_ms() - FAILURE_SHOWN_MS)
+    infos = {name: _unheard(name) for name in station.log.instruments_with_a_plan()}
+    infos |= {info.instrument: info for info in station.instruments.infos()}
     return StationStatus(
         refused=Refused(count=station.ingest.refused, last=station.ingest.last_refusal),
-        instruments=[_instrument(station, info, settings) for info in station.instruments.infos()],
+        instruments=[_instrument(station, infos[name], settings) for name in sorted(infos)],
         waiting_runs=len(station.log.waiting_runs()),
         failed_runs=[msgspec.convert(describe(station.log, row), FailedRun) for row in failed],
+    )
+
+
+def _unheard(instrument: str) -> Info:
+    """One that is known only by the recording that was started on it, which someone may want to stop."""
+    return Info(
+        instrument=instrument,
+        state="silent",
+        condition=None,
+        routine=False,
+        recording=None,
+        stream_kind=None,
+        simulated=False,
+        replayed=False,
+        channels=[],
+        units=[],
     )
 
 
@@ -155,7 +175,8 @@ def _instrument(station: Station, info: Info, settings: Settings) -> InstrumentS
         channels=source.description.width if source else 0,
         scans=source.stream.scans if source else 0,
         scan_age_s=None if scanned_s is None else station.clock.steady_s() - scanned_s,
-        scan_interval_s=row.duration_s / (row.scans - 1) if row and row.scans > 1 else None,
+        scan_interval_s=median(source.intervals_s) if source and source.intervals_s else None,
+        late=source is not None and source.late,
         driver_backlog=source.backlog if source else 0,
         capnograph=own.capnograph if own else None,
         started=None if plan is None else _started(log.latest_part(plan)),

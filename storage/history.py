@@ -4,7 +4,7 @@ import heapq
 import math
 import unicodedata
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -19,6 +19,7 @@ from .reader import PAGE, Reader
 from .rows import LoggedResult, RecordingRow
 
 SEARCHED_AT_ONCE = 500  # recordings
+SHORTEST_ID = 6  # a shorter word, such as "Ada" or "017", is a part of some random id by chance
 EVENTS_AT_ONCE = 20  # one may be a replay's block of a megabyte
 
 
@@ -26,7 +27,7 @@ EVENTS_AT_ONCE = 20  # one may be a replay's block of a megabyte
 class Search:
     """What is None or empty does not narrow it."""
 
-    words: str = ""  # each must be a part of the subject, a note, the source, the series or the id
+    words: str = ""  # each must be a part of the subject, a note, the source, the pair, the series or the id
     instrument: str | None = None
     role: str | None = None
     stream_kind: str | None = None
@@ -50,6 +51,10 @@ class History(Reader):
     @classmethod
     def beside(cls, folder: Path) -> "History":
         return cls(schema.connect_to_read(folder / schema.FILE_NAME))
+
+    def fail_when(self, given_up: Callable[[], bool]) -> None:
+        """Once that is true, reading soon raises sqlite3.OperationalError."""
+        self._db.set_progress_handler(given_up, 1000)
 
     def stream_facts(self, stream: str) -> StreamFacts:
         query = "SELECT json_extract(description, '$.kind', '$.origin') FROM descriptions WHERE stream = ?"
@@ -77,8 +82,8 @@ class History(Reader):
             return True
         query = "SELECT value FROM private WHERE owner = ?1 OR (owner > ?1 || '-mark-' AND owner < ?1 || '-mark.')"
         private = (value for (value,) in self._db.execute(query, (row.id,)).fetchall())
-        text = _folded("\n".join([row.id, row.series, self.series_name(row.series) or "", *private]))
-        return all(word in text for word in words)
+        text, ids = _folded("\n".join([self.series_name(row.series) or "", *private])), f"{row.id} {row.series}"
+        return all(word in text or (len(word) >= SHORTEST_ID and word in ids) for word in words)
 
     def _is_of_kind(self, row: RecordingRow, kind: str | None) -> bool:
         return kind is None or (row.stream is not None and self.stream_facts(row.stream).kind == kind)

@@ -29,11 +29,10 @@ class Archive:
         return await asyncio.get_running_loop().run_in_executor(self._quick, self._do, job)
 
     async def draw(self, request: web.Request, job: Callable[[History], T]) -> T:
-        """A browser that zooms asks for many pictures, and those that it has given up by their turn are not made."""
+        """A browser that zooms asks for many pictures, and one that it has given up is not finished."""
 
         def unless_given_up(history: History) -> T:
-            if request.transport is None:
-                raise web.HTTPBadRequest(text="the request was given up")
+            history.fail_when(lambda: request.transport is None)
             return job(history)
 
         return await asyncio.get_running_loop().run_in_executor(self._slow, self._do, unless_given_up)

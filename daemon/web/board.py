@@ -148,6 +148,8 @@ class Board:
         for station in self._stations.values():
             station.state = "unknown"
             station.alarms.clear()
+            for name, instrument in station.instruments.items():
+                instrument.info = WardInstrument(instrument=name)
 
     def _hear_alarm(self, station: str, instrument: str, name: str, payload: bytes) -> None:
         alarm = _checked(payload, WardAlarm, instrument=instrument, name=name) if payload else None

@@ -28,7 +28,7 @@ MOST_DOWNLOADS = 8
 CHUNK_BYTES = 2**18
 FROZEN_S = 120.0  # long enough for a person to choose where to save it
 
-MEDIA_TYPES = {"csv": "text/csv", "jsonl": "application/jsonl", "run": "application/octet-stream"}
+MEDIA_TYPES = {"csv": "text/csv; charset=utf-8", "jsonl": "application/jsonl", "run": "application/octet-stream"}
 
 
 class ExportQuery(Fields, frozen=True, kw_only=True):
@@ -54,7 +54,6 @@ class Downloads:
             raise web.HTTPServiceUnavailable(text=f"{MOST_DOWNLOADS} downloads are running already")
         form = "run" if query.kind == "run" else query.format or "jsonl"
         response = web.StreamResponse(headers={"Content-Type": MEDIA_TYPES[form]})
-        response.charset = None if form == "run" else "utf-8"
         response.headers["Content-Disposition"] = f'attachment; filename="{file_name(row, query.kind, form, source)}"'
 
         # A thread of its own, since a connection to the store stays on the one that opened it.
@@ -90,7 +89,7 @@ async def _stream(
     chunk = await next_chunk()  # before the headers, so that a refusal is still told as an error
     try:
         await response.prepare(request)
-        while chunk is not None:
+        while chunk is not None and request.method != "HEAD":
             async with asyncio.timeout(FROZEN_S):
                 await response.write(chunk)
             chunk = await next_chunk()

@@ -71,6 +71,8 @@ async def errors_as_json(request: web.Request, handler: Handler) -> web.StreamRe
         return await handler(request)
     except InputError as error:
         return json_response(Failure(str(error)), 400)
+    except UnicodeError:
+        return json_response(Failure("the address holds bytes that are not UTF-8"), 400)
     except StoreError as error:
         return json_response(Failure(str(error)), 503)
     except (sqlite3.Error, zlib.error) as error:

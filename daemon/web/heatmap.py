@@ -15,6 +15,7 @@ from ...processing.timeline import Timeline
 from ...records import Gap, InputError, Scans
 from ...records.streams import Array, measured
 from ...storage.history import History
+from ...storage.rows import RecordingRow
 from ..host import PlannedSetup
 from .archive import find
 from .route import Fields
@@ -43,11 +44,12 @@ class Heatmap(msgspec.Struct, frozen=True, kw_only=True):
 class _Picture:
     """Spectra are cut down as they pass, so a run is never held whole."""
 
-    def __init__(self, spectra: int, query: HeatmapQuery) -> None:
+    def __init__(self, run: RecordingRow, query: HeatmapQuery) -> None:
         self.retention_s: list[float] = []
         self.rows: list[Array] = []
         self.drift_ms = np.empty(0)
-        self._pooled, self._columns = math.ceil(spectra / query.rows), query.columns
+        self._pooled, self._columns = math.ceil(run.scans / query.rows), query.columns
+        self._row_s = run.duration_s / query.rows
         self._in_last = 0  # how many spectra the last row stands for, while it can take more
 
     def add(self, retention_s: Array, drift_ms: Array, values: Array) -> None:
@@ -66,9 +68,9 @@ class _Picture:
             self._in_last = (self._in_last + 1) % self._pooled
 
     def add_gap(self, gap: Gap) -> None:
-        """An empty row near each end, since a plot stretches a row halfway to the next."""
+        """An empty row near each end, since a plot stretches a row halfway to the next. A short gap would not show."""
         span_s = gap.end_s - gap.start_s
-        if self.rows and span_s > 0 and not np.isnan(self.rows[-1]).all():
+        if self.rows and span_s > self._row_s and not np.isnan(self.rows[-1]).all():
             self.retention_s += [gap.start_s + 0.01 * span_s, gap.end_s - 0.01 * span_s]
             self.rows += [np.full_like(self.rows[-1], np.nan)] * 2
             self._in_last = 0
@@ -80,13 +82,16 @@ def heatmap(history: History, recording: str, query: HeatmapQuery) -> Heatmap:
         raise InputError(f"recording {row.id} is not a GC-IMS run")
     planned = history.setup(row.id)
     settings = (msgspec.json.decode(planned, type=PlannedSetup).setup if planned else Setup()).analysis.ims
-    picture, rip_ms = _Picture(row.scans, query), None
+    picture, rip_ms = _Picture(row, query), None
     with contextlib.suppress(InputError):  # it has no RIP, and the recording's error says so
         rip_ms = _correct(picture, Corrector(description, settings), _events(history, row.id, row.scans))
     if rip_ms is None:
-        picture, drift_ms = _Picture(row.scans, query), np.array(description.drift_ms)
+        picture, drift_ms = _Picture(row, query), np.array(description.drift_ms)
         for event in _events(history, row.id, row.scans):
-            picture.add_gap(event) if isinstance(event, Gap) else picture.add(event.t_s, drift_ms, event.values)
+            if isinstance(event, Gap):
+                picture.add_gap(event)
+            else:
+                picture.add(event.t_s, drift_ms, event.values)
     return Heatmap(
         recording=row.id,
         corrected=rip_ms is not None,

@@ -22,7 +22,7 @@ from .tasks import first_to_end
 
 log = logging.getLogger(__name__)
 
-BATCH_S = 1 / 15  # smooth to the eye, and a small part of a browser's time
+BATCH_S = 1 / 13  # 15 a second with the status: smooth to the eye, and a small part of a browser's time
 STATUS_S = 0.5
 MOST_BROWSERS = 64
 # What one batch may hold. Only a backlog or a fast replay fills it; results then wait, and the oldest views are lost.
@@ -70,7 +70,6 @@ class Live:
         self._cursor = 0  # the last stored result that has been sent
         self._changes: list[Info | dict[str, Any]] = []
         self._views = {kind: deque[dict[str, Any]](maxlen=most) for kind, most in BATCH_VIEWS.items()}
-        self._beat: Status | None = None
         self._work = asyncio.Event()
 
     def hear(self, news: News) -> None:
@@ -93,8 +92,7 @@ class Live:
         while True:
             due_s = self._clock.steady_s() + STATUS_S
             if self._outboxes:
-                self._beat = await self._status()
-                self._work.set()
+                self._send_batch(await self._status())  # at once, or it might undo a change that came since
             await asyncio.sleep(due_s - self._clock.steady_s())
 
     async def close(self) -> None:
@@ -114,6 +112,7 @@ class Live:
         if (transport := request.transport) is None or transport.is_closing():
             raise web.HTTPBadRequest(text="the browser has left")
         transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SOCKET_BYTES)
+        self._send_batch()  # what is waiting is older than this browser's first message
         if not self._outboxes:
             self._cursor = self._reader.last_result()
         # Before the handshake ends, so that what a page fetches once its socket is open leaves no hole.
@@ -128,12 +127,12 @@ class Live:
             del self._outboxes[browser]
         return browser
 
-    def _send_batch(self) -> None:
-        changes, beat, self._changes, self._beat = self._changes, self._beat, [], None
+    def _send_batch(self, *status: Status) -> None:
+        changes, self._changes = self._changes, []
         views = [held.popleft() for held in self._views.values() for _ in range(len(held))]
         if not self._outboxes:
             return
-        rest = [*self._results(), *([beat] if beat else [])]
+        rest = [*self._results(), *status]
         without_views = msgspec.json.encode([*changes, *rest]).decode() if changes or rest else None
         if whole := msgspec.json.encode([*changes, *views, *rest]).decode() if views else without_views:
             for outbox in self._outboxes.values():

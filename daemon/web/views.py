@@ -6,7 +6,6 @@ from typing import Annotated, Any
 import msgspec
 import numpy as np
 import numpy.typing as npt
-from aiohttp import web
 
 from ..news import News
 from .route import payload
@@ -71,10 +70,10 @@ class RecentViews:
             if view["recording"] not in self._passed:
                 self._of(view["instrument"], view["recording"]).add(view)
         for info in news.infos:
-            if info.recording is not None or info.instrument not in self._instruments:
+            if info.recording is not None:
                 self._of(info.instrument, info.recording)
 
-    def _of(self, instrument: str, recording: str | None) -> _Recent:
+    def _of(self, instrument: str, recording: str) -> _Recent:
         recent = self._instruments.get(instrument)
         if recent is None or recent.recording != recording:
             self._passed.append(recent and recent.recording)
@@ -82,8 +81,7 @@ class RecentViews:
         return recent
 
     async def views(self, instrument: str) -> Views:
-        if (recent := self._instruments.get(instrument)) is None:
-            raise web.HTTPNotFound(text=f"there is no instrument {instrument[:80]!r}")
+        recent = self._instruments.get(instrument) or _Recent(None)
         rows = [head | {"values": values.tolist()} for head, values in recent.rows]
         return Views(instrument=instrument, recording=recent.recording, trace=list(recent.trace), ims_spectrum=rows)
 

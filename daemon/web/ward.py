@@ -14,6 +14,7 @@ from .board import TOPICS, Board, WardStation
 from .tasks import first_to_end
 
 UNWATCHED_S = 300.0  # longer than a browser's pause in a hidden tab, so that the last runs are not forgotten
+MOST_UNREAD = 10_000  # the client's queue has no bound of its own
 FIRST_ANSWER_S = 2.0  # how long the first request waits for the broker
 RETAINED_S = 0.2  # and then for what it has kept, which follows the subscription at once
 
@@ -86,6 +87,8 @@ class Ward:
         settling = asyncio.get_running_loop().call_later(RETAINED_S, self._settled.set)
         try:
             async for message in client.messages:
+                if len(client.messages) > MOST_UNREAD:
+                    raise aiomqtt.MqttError("messages came faster than they could be read")
                 self._board.hear(message.topic.value, bytes(message.payload), message.retain)
         finally:
             settling.cancel()
