@@ -7,7 +7,6 @@ import msgspec
 from ...processing.alarms.board import Board
 from ...processing.alarms.machine import Moment
 from ...processing.alarms.observations import Sighting, Subject
-from ...processing.alarms.pause import GATING_WAIT_S
 from ...processing.alarms.troubles import RUN_FAILED
 from ...processing.alarms.watch import Watch
 from ...records import Apnoea, Breath, Gap, Target
@@ -36,6 +35,16 @@ class _Head(msgspec.Struct):
 _head = msgspec.json.Decoder(_Head)
 
 
+def _untracked_targets(settings: Settings) -> list[str]:
+    """A misspelt name would make an alarm that is never raised."""
+    analyses = [settings.analysis, *map(settings.analysis_for, settings.instruments)]
+    tracked = {
+        target.name for each in analyses for part in (each.scoring, each.ims, each.gcms) for target in part.targets
+    }
+    tables = [settings.alarms, *map(settings.alarms_for, settings.instruments)]
+    return sorted({name for table in tables for name in table.targets} - tracked)
+
+
 class Results:
     def __init__(self, settings: Settings, reader: Reader) -> None:
         self._settings, self._reader = settings, reader
@@ -43,6 +52,8 @@ class Results:
         self._finished: dict[str, tuple[str, Subject | None]] = {}  # by instrument, the last one asked about
         self._failures: dict[str, set[str]] = {}  # the runs behind each instrument's alarm
         self._warned: set[tuple[str, str]] = set()
+        for name in _untracked_targets(settings):
+            log.warning("the target %r has alarm limits, and no analysis tracks one of that name", name)
 
     def follow(self, watch: Watch, subject: Subject | None, now: Moment) -> None:
         if watch.follow(subject, now) and subject is not None and subject.kind not in RUN_KINDS:
@@ -88,7 +99,7 @@ class Results:
             return not row.late
         if row.n <= self._before_start or seen.condition is not None:
             return False
-        limit_s = watch.settings.delayed.after_s + GATING_WAIT_S * subject.gated
+        limit_s = watch.settings.delayed.after_s + subject.held_s
         return seen.lag_s is None or row.stored_ms - head.time_ms <= 1000 * limit_s
 
     def _check_unit(self, instrument: str, result: Apnoea | Breath | Gap | Target, watch: Watch) -> None:

@@ -10,6 +10,8 @@ from ...storage.rows import RecordingRow
 from ..host import PlannedSetup
 from ..settings import Settings
 
+GATING_WAIT_S = 5.0  # how long a breath may be held back for its capnograph
+
 
 def of_somebody(row: RecordingRow) -> bool:
     """An unnamed recording has the role too, and only holds whatever an instrument sends meanwhile."""
@@ -32,7 +34,7 @@ def subject_of(reader: Reader, settings: Settings, row: RecordingRow, since_s: f
         kind=kind,
         since_s=since_s,
         once=analysis.method in SINGLE_BREATH,
-        gated=own is not None and own.capnograph is not None,
+        held_s=GATING_WAIT_S if own is not None and own.capnograph is not None else 0.0,
         longest_exhalation_s=analysis.breath.max_exhalation_s,
         pressure_mmhg=analysis.capnogram.pressure_mmhg,
     )

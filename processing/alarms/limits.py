@@ -55,6 +55,8 @@ def of_breath(breath: Breath, settings: AlarmSettings, pressure_mmhg: float) -> 
         limits = settings.etco2_limits(unit, pressure_mmhg)
         for side, table, limit in zip(SIDES, (settings.etco2_low, settings.etco2_high), limits, strict=True):
             conditions.append(_compare(f"etco2_{side}", "End-tidal CO2", co2, limit, unit, side, table))
+    if breath.gating == "co2":  # these figures are the capnograph's, which has its own alarms for them
+        return [replace(condition, evidence="absent") for condition in conditions]
     return [replace(condition, at_s=breath.end_s) for condition in conditions]
 
 

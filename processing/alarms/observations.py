@@ -20,7 +20,7 @@ class Subject(msgspec.Struct, frozen=True, kw_only=True):
     kind: Kind
     since_s: float = 0.0  # when the subject came, if the recording is older
     once: bool = False  # it gives one sample, as a GC run or a single-breath method does
-    gated: bool = False  # its breaths wait for a capnograph
+    held_s: float = 0.0  # how long its results may wait for a capnograph
     longest_exhalation_s: float = 0.0
     pressure_mmhg: float = SEA_LEVEL_MMHG
 

@@ -6,7 +6,6 @@ from .observations import Subject
 from .settings import ApnoeaAlarm
 
 APNOEA = "apnoea"
-GATING_WAIT_S = 5.0  # how long a breath may be held back for its capnograph
 SHORTEST_BREATH_S = 1.0  # a shorter hole hides no exhalation, so a stream full of such holes is still watched
 
 
@@ -47,7 +46,7 @@ class Pause:
         limit_s = settings.first_s if self._breath_s is None else settings.after_s
         pause_s = t_s - max(self._breath_s or 0.0, self._blind_s)
         # A breath is reported only when it is over, and a gated one later still.
-        allowance_s = subject.longest_exhalation_s * exhaling + GATING_WAIT_S * subject.gated
+        allowance_s = subject.longest_exhalation_s * exhaling + subject.held_s
         evidence = "absent" if pause_s < limit_s else "doubtful" if pause_s < limit_s + allowance_s else "present"
         message = f"No breath detected for {limit_s:g} s or more: check the subject and the sampling line"
         return self._condition(evidence, message, pause_s, limit_s)

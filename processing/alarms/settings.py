@@ -38,7 +38,7 @@ class ApnoeaAlarm(Switch, frozen=True, kw_only=True):
     # A spectrometer's detector can lose a faint trace, so its word counts for less.
     spectrometer_priority: Priority = "medium"
     after_s: float = 30.0  # for a spectrometer: twice the cycle of the slowest breathing that the detector follows
-    first_s: float = 60.0  # the same before the first breath, which the detector can take most of a minute to find
+    first_s: float = 90.0  # the same before the first breath, and the minute that the detector may take to find it
 
 
 class Limit(Switch, frozen=True, kw_only=True):

@@ -11,6 +11,7 @@ TROUBLES = ("silent", "fault", "processing_failed", "no_signal", "delayed")
 RUN_FAILED = "run_failed"
 
 SLOW_INTERVALS = 4.0  # an instrument that scans very slowly is missed only after this many of its own intervals
+PROBATION_S = 5.0  # a driver that fails each time it is started seems present for a few seconds, and is not back
 UNREAD_S = 1.0  # scans that have given no point of the waveform for this long are not being processed
 
 Finding = tuple[Evidence, str]
@@ -25,9 +26,9 @@ def scans_due(seen: Sighting) -> bool:
     return seen.stream_open or seen.started
 
 
-def troubles(seen: Sighting, settings: AlarmSettings, due_s: float) -> list[Condition]:
-    """One for each of TROUBLES. `due_s` is for how long scans have been due without a break."""
-    silent = _silent(seen, settings, due_s)
+def troubles(seen: Sighting, settings: AlarmSettings, due_s: float, linked_s: float) -> list[Condition]:
+    """One for each of TROUBLES. The times are for how long scans have been due, and the link has been as it is."""
+    silent = _silent(seen, settings, due_s, linked_s)
     # What a stream shows is moot once it has stopped, and unknown until it has begun.
     stopped = silent[0] != "absent" or seen.condition is not None or seen.link != "streaming"
     moot = _UNKNOWN if silent[0] == "doubtful" and scans_due(seen) else _FINE
@@ -54,7 +55,7 @@ def run_failed(settings: AlarmSettings) -> Condition:
     )
 
 
-def _silent(seen: Sighting, settings: AlarmSettings, due_s: float) -> Finding:
+def _silent(seen: Sighting, settings: AlarmSettings, due_s: float, linked_s: float) -> Finding:
     needed = seen.started and seen.kind not in RUN_KINDS  # a run may yet be handed over by a command of its own
     away: Finding = ("present", "The instrument is not connected")
     if seen.link == "lost":
@@ -64,7 +65,7 @@ def _silent(seen: Sighting, settings: AlarmSettings, due_s: float) -> Finding:
     if seen.link == "unheard":  # it may have left in good order before the daemon started
         return away if needed or seen.configured or seen.missed else _UNKNOWN
     if not scans_due(seen):
-        return _FINE
+        return _UNKNOWN if seen.link == "waiting" and linked_s < PROBATION_S else _FINE
     limit_s = max(settings.silent.after_s, SLOW_INTERVALS * seen.scan_interval_s)
     if seen.scan_age_s is not None and seen.scan_age_s < limit_s:
         return _FINE
@@ -83,7 +84,8 @@ def _unread_s(seen: Sighting, due_s: float) -> float:
 def _failed(seen: Sighting, settings: AlarmSettings, due_s: float) -> Finding:
     if not seen.error:
         return _FINE
-    if seen.kind in RUN_KINDS or _unread_s(seen, due_s) > UNREAD_S:
+    held_s = seen.subject.held_s if seen.subject else 0.0
+    if seen.kind in RUN_KINDS or _unread_s(seen, due_s) > UNREAD_S + held_s:
         return "present", "Processing has failed: scans are stored, and give no results"
     return _FINE if seen.waveform and seen.waveform.age_s < settings.no_signal.after_s else _UNKNOWN
 

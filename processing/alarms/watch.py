@@ -7,7 +7,7 @@ from ...records.alarms import URGENCY, Priority
 from .board import Board
 from .limits import BREATH_LIMITS, limit_names, of_breath, of_target
 from .machine import Condition, Moment
-from .observations import Sighting, Subject
+from .observations import Link, Sighting, Subject
 from .pause import APNOEA, Pause
 from .settings import AlarmSettings
 from .troubles import RUN_FAILED, TROUBLES, run_failed, scans_due, troubles
@@ -28,6 +28,8 @@ class Watch:
         self._following = False
         self._looked_s: float | None = None  # the waveform's time at the last look
         self._blind = False  # the sensor was not to be trusted at that time
+        self._link: Link = "unheard"
+        self._linked_s = now.steady_s
         self._due_since_s: float | None = None
         self._troubled_since_s: float | None = None
         self._unanswered: Priority | None = None  # that of an apnoea which no breath has followed
@@ -72,6 +74,8 @@ class Watch:
             self._board.observe([run_failed(self.settings)], recording, now)
 
     def look(self, seen: Sighting, now: Moment) -> None:
+        if seen.link != self._link:
+            self._link, self._linked_s = seen.link, now.steady_s
         if not scans_due(seen):
             self._due_since_s = None
         elif self._due_since_s is None:
@@ -79,7 +83,7 @@ class Watch:
         if now.steady_s < self._settled_s and (seen.link == "unheard" or seen.missed):
             return  # until a driver has had time to connect, its absence says nothing
         due_s = 0.0 if self._due_since_s is None else now.steady_s - self._due_since_s
-        found = troubles(seen, self.settings, due_s)
+        found = troubles(seen, self.settings, due_s, now.steady_s - self._linked_s)
         self._observe_troubles([self._ranked(each) for each in found if each.name in self.names], seen, now)
         self._watch_breathing(seen, {each.name: each for each in found if each.evidence == "present"}, now)
 

@@ -73,6 +73,11 @@ async def test_an_alarm_that_is_switched_off_ends_and_does_not_come_back(ward, p
     assert ward.shown() == {}
 
 
+def test_limits_on_a_target_that_nothing_tracks_are_pointed_out(ward, caplog):
+    ward.restart(alarms={"targets": {"acetone": {"high": 1}, "isoprne": {"high": 1}}})
+    assert [message.split("'")[1] for message in caplog.messages] == ["isoprne"]
+
+
 async def test_requests_reach_only_the_alarms_that_they_name(ward, patient):
     other = ward.spectrometer("station")  # which is also what the daemon's own alarms go by
     await ward.wait(2)

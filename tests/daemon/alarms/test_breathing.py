@@ -175,13 +175,13 @@ class TestSpectrometer:
 
     async def test_a_single_breath_method_has_no_apnoea(self, ward):
         await self.pause(ward, method="single-all")
-        await ward.wait(65)
+        await ward.wait(75)
         assert ward.told == []
 
     async def test_the_first_breath_is_waited_for_longer(self, ward):
         ward.spectrometer().rate_per_min = 0
         ward.start("cms")
-        assert await ward.until("apnoea") == pytest.approx(60, abs=1)
+        assert await ward.until("apnoea") == pytest.approx(90, abs=1)
 
     async def test_a_tracer_at_zero_is_a_pause_while_other_channels_move(self, ward):
         driver = await self.pause(ward)

@@ -138,8 +138,11 @@ async def test_a_watcher_is_missed_when_it_dies_and_not_between_runs(ward):
     await watch(40)
     assert ward.told == []
     assert await ward.until("silent") <= 5
-    await watch(1)
-    assert ward.shown() == {}
+    for _ in range(3):  # it is started again, and fails at once
+        await watch(1)
+        await ward.wait(8)
+    await watch(6)
+    assert ward.story() == [("silent", "active"), ("silent", "cleared")]
 
 
 async def test_the_alarm_of_an_instrument_that_was_taken_away_lapses_after_its_acknowledgement(ward):

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 from breathd.daemon.settings import load_settings
 from breathd.processing.alarms import AlarmSettings
-from breathd.processing.alarms.limits import beyond, of_target, topic_level
+from breathd.processing.alarms.limits import beyond, of_breath, of_target, topic_level
 from breathd.processing.alarms.settings import TargetLimits
-from breathd.records import InputError, Target
+from breathd.records import Breath, InputError, Target
 
 
 def loaded(tmp_path, text):
@@ -55,6 +55,24 @@ def test_a_target_is_compared_only_where_its_value_means_something(fields, once,
     usual = {"unit": "ppb", "quality": "good", "background": None, "putative": True, "channel": "59", "index": 0}
     found = of_target(Target(name="acetone", t_s=0, **usual | fields), settings, once)
     assert [each.name for each in found if each.evidence == "present"] == present
+
+
+@pytest.mark.parametrize(
+    ("fields", "present"),
+    [
+        ({}, ["rate_high", "etco2_low"]),
+        ({"quality": "poor", "reason": "shallow"}, ["rate_high", "etco2_low"]),
+        ({"quality": "poor", "reason": "gap"}, ["rate_high"]),
+        ({"co2_unit": "counts"}, ["rate_high"]),
+        ({"rate_per_min": None}, ["etco2_low"]),
+        ({"gating": "co2"}, []),
+    ],
+)
+def test_which_of_a_breaths_figures_are_compared(fields, present):
+    usual = {"index": 0, "start_s": 0, "end_s": 1, "selected_start_s": 0, "selected_end_s": 1, "intensity": {}}
+    usual |= {"quality": "good", "tracer": "co2", "method": "plateau", "scans": 5}
+    breath = Breath(**usual | {"rate_per_min": 40, "end_tidal_co2": 15, "co2_unit": "mm Hg"} | fields)
+    assert [each.name for each in of_breath(breath, AlarmSettings(), 760) if each.evidence == "present"] == present
 
 
 def test_co2_limits_are_converted_and_a_unit_alone_leaves_the_default(tmp_path):
