@@ -1,0 +1,98 @@
+// The three questions at the bedside: is it working, are the breaths good, is there enough?
+// Each answer is { tone, word, detail }.
+
+import { STALE_S, link } from "../link/link.js";
+import { ago, count, sentence, span } from "../ui/format.js";
+import { POOR_BECAUSE, isRun } from "../ui/words.js";
+import { goodOf } from "./findings.js";
+
+const SCAN_SLACK_S = 1.5; // how overdue the next scan of a slow instrument may be
+// A breath's numbers stand for two and a half usual cycles, within these limits. 20 s is the usual limit of apnoea.
+const BREATH_STANDS_S = [10, 20];
+export const RECENT_BREATHS = 10;
+
+const answer = (tone, word, detail) => ({ tone, word, detail });
+
+/** Also says whether the instrument's numbers are `stale`. */
+export function working(instrument) {
+  const { state, condition, routine, scan_interval_s, recording } = instrument.status;
+  const { kind, ageS } = instrument;
+  const since = Number.isFinite(ageS) ? `Last data ${ago(ageS)}` : "No data yet";
+  const stale = (...words) => ({ ...answer(...words), stale: true });
+  if (!link.online) return stale("bad", "No connection", `Station last heard ${ago(link.ageS)}`);
+  if (state === "silent") return stale("bad", "Not responding", `${since}. Check its cable and its computer.`);
+  if (condition) return stale(routine ? "busy" : "bad", routine ? "Paused" : "Needs attention", sentence(condition));
+  if (isRun(kind) && state !== "connected") {
+    return state === "waiting" ? answer("good", "Ready", "Waiting for the next run") : answer("idle", "Between runs", "No run is in progress");
+  }
+  if (kind === "gcms") return answer("good", "Receiving", "A run is coming in");
+  if (state === "ended") return stale("idle", "Finished", since);
+  if (state === "waiting" || !recording) return stale("busy", "Waiting", "Connected, and not measuring yet");
+  if (instrument.status.late || instrument.wave.late) return stale("warn", "Catching up", "This is earlier data, not the present");
+  if (ageS > Math.max(STALE_S, (scan_interval_s ?? 0) + SCAN_SLACK_S)) return stale("bad", "No data", since);
+  const fault = recording.error ?? instrument.alarms.find((alarm) => alarm.category === "technical" && alarm.state === "active")?.message;
+  if (fault) return answer("warn", "Needs attention", sentence(fault));
+  return answer("good", isRun(kind) ? "Running" : "Working", "Data is arriving");
+}
+
+/** The latest breath, if its rate and CO2 still describe the subject when the last scan was taken. */
+export function currentBreath(instrument) {
+  const { findings, status } = instrument;
+  const last = findings.breaths.at(-1);
+  if (!last || last.late || findings.inApnoea) return null;
+  const cycleS = last.rate_per_min ? 60 / last.rate_per_min : Infinity;
+  const standsS = Math.min(BREATH_STANDS_S[1], Math.max(BREATH_STANDS_S[0], 2.5 * cycleS));
+  return status.recording.duration_s - last.end_s <= standsS ? last : null;
+}
+
+export function breathing(instrument) {
+  const { findings, status } = instrument;
+  const recent = findings.breaths.slice(-RECENT_BREATHS);
+  const last = recent.at(-1);
+  if (status.recording && status.recording.role !== "breath") return answer("idle", "Not expected", "This is not a breath recording");
+  const pause = status.recording && `No breath for ${span(status.recording.duration_s - (last?.end_s ?? 0))}`;
+  if (findings.inApnoea) return answer("bad", "No breaths", pause);
+  if (!last) return answer("busy", "Waiting", "No breath found yet");
+  if (last.late) return answer("busy", "Waiting", "No breath found since the interruption");
+  if (!currentBreath(instrument)) return answer("warn", "No breaths", pause);
+  const good = goodOf(recent).length;
+  const tally = recent.length > 1 ? `${good} of the last ${recent.length} good` : "The first breath was good";
+  if (last.quality === "poor") return answer("warn", "Poor", POOR_BECAUSE[last.reason] ?? "The last breath was poor");
+  return 2 * good > recent.length ? answer("good", "Good", tally) : answer("warn", "Uneven", tally);
+}
+
+/** Also gives the `share` of the targets that have enough. */
+export function sampled(instrument) {
+  const { targets, enough } = instrument.findings;
+  const { role, waiting_for, breaths } = instrument.status.recording ?? {};
+  if (role && role !== "breath") return answer("idle", "Not judged", "Only a breath recording is judged");
+  if (!targets.size) return breaths > 1 ? answer("idle", "Not judged", "No target compound is tracked") : answer("busy", "Not yet", "Waiting for good breaths");
+  if (waiting_for?.length === 0) return { ...answer("good", "Enough", "Every target is steady"), share: 1 };
+  const missing = [...targets.keys()].filter((name) => !enough.has(name));
+  const detail = missing.length === 1 ? `Waiting for ${missing[0]}` : `${enough.size} of ${count(targets.size, "target")} steady`;
+  return { ...answer("busy", "Keep going", detail), share: enough.size / targets.size };
+}
+
+/** What picks a paired spectrometer's scans, or null for one that has no capnograph. */
+export function gating(instrument) {
+  const { capnograph } = instrument.status;
+  const last = instrument.findings.breaths.at(-1);
+  if (!capnograph) return null;
+  if (!last?.gating) return answer("busy", "CO₂ gating: waiting", `Paired with ${capnograph}`);
+  if (last.gating === "co2") return answer("good", "CO₂ gating on", `${capnograph} picks the scans`);
+  return answer("warn", "CO₂ gating off", sentence((last.gating_reason ?? "the waveform picks the scans").replaceAll("_", " ")));
+}
+
+/** How a GC run went. Only one of a GC-MS is checked for quality. */
+export function outcome({ recording, findings } = {}) {
+  const run = findings?.summary.gcms_run;
+  if (!recording) return answer("idle", "No run yet", "Runs appear here as they end");
+  if (recording.error) return answer("bad", "Failed", sentence(recording.error));
+  if (recording.stream_kind === "ims") {
+    return recording.state === "closed" ? answer("good", "Complete", `${count(recording.peaks, "peak")} found`) : answer("busy", "Running", "");
+  }
+  if (recording.state === "waiting") return answer("idle", "Not begun", "");
+  if (!run) return answer("busy", "Analysing", "The results follow shortly");
+  if (run.quality === "poor") return answer("warn", "Poor", run.problems.map(sentence).join(". "));
+  return answer("good", "Good", "It passed every check");
+}

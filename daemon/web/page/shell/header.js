@@ -1,0 +1,42 @@
+// The station's name, the way to each view, and the two switches.
+
+import { link } from "../link/link.js";
+import { station } from "../model/station.js";
+import { working } from "../model/verdicts.js";
+import { h } from "../ui/dom.js";
+import { icon } from "../ui/icons.js";
+import { switchTheme, theme } from "../ui/theme.js";
+import { button } from "../ui/widgets.js";
+import { hrefOf, route } from "./routes.js";
+import { soundState, switchSound } from "./sound.js";
+
+const SOUND_LABELS = { on: "Sound on", off: "Sound off", blocked: "Press for sound" };
+
+export function header() {
+  const [view, name] = route();
+  const tab = (label, href, current, ...more) => h("a.tab", { key: href, href, "aria-current": current ? "page" : null }, more, label);
+  const instrumentTab = (instrument) => {
+    const { tone, word } = working(instrument);
+    const sign = h("span.sign", { class: `tone-${link.online ? tone : "idle"}`, title: word }, icon(link.online ? tone : "idle"));
+    return tab([instrument.name, h("span.unseen", `: ${word}`)], hrefOf("instrument", instrument.name), view === "instrument" && name === instrument.name, sign);
+  };
+  const sound = soundState();
+  return h(
+    "header.masthead",
+    button("Skip to the content", { look: "skip", onclick: () => document.getElementById("view").focus() }),
+    h(".brand", h("img", { src: "/page/icon.svg", alt: "" }), h("div", h("strong", "breathd"), h("span", station.status ? `Station ${station.status.station}` : "Connecting"))),
+    h(
+      "nav",
+      { "aria-label": "Views" },
+      tab("Overview", hrefOf(), view === ""),
+      station.instruments.map(instrumentTab),
+      tab("History", hrefOf("history"), ["history", "recording", "compare"].includes(view)),
+      tab("Ward", hrefOf("ward"), view === "ward"),
+    ),
+    h(
+      ".switches",
+      button(SOUND_LABELS[sound], { symbol: sound === "on" ? "sound" : "mute", look: "quiet", onclick: switchSound }),
+      button(theme() === "dark" ? "Light theme" : "Dark theme", { symbol: "theme", look: "quiet bare", title: "Light or dark", onclick: switchTheme }),
+    ),
+  );
+}
