@@ -14,6 +14,7 @@ lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/basedpyright
+	$(BIN)/basedpyright --pythonplatform Windows
 	$(BIN)/lint-imports
 
 setup: .venv/installed

@@ -14,7 +14,7 @@ from ..storage.rows import RecordingRow
 from .clock import Clock
 from .host import PlannedSetup
 from .series import Series
-from .settings import Settings
+from .settings import InstrumentSettings, Settings
 
 SERIES_IDLE_MS = 12 * 3600 * 1000
 PRIVATE = ("subject", "note", "source", "pair")
@@ -108,16 +108,19 @@ class Plans:
             calibration, calibrations = self._calibration(row.instrument)
         elif row.role == "standard":
             standards = self._log.results_of_instrument(row.instrument, "standard", series=row.series)
+        capnograph = self._settings.instruments.get(row.instrument, InstrumentSettings()).capnograph
         setup = Setup(
             analysis=analysis,
             role=row.role,
+            gated=capnograph is not None,
             background=msgspec.json.decode(background[0], type=Background) if background else None,
             calibration=calibration,
             ppb=request.ppb,
             standards=tuple(msgspec.json.decode(text, type=Standard) for text in standards),
         )
         references = [msgspec.json.decode(text, type=_Stored).id for text in (*background, *calibrations, *standards)]
-        return PlannedSetup(setup, references), warning
+        gated = description is not None and setup.gates(description)
+        return PlannedSetup(setup, references, capnograph=capnograph if gated else None), warning
 
     def _calibration(self, instrument: str) -> tuple[Calibration | None, list[str]]:
         """Each target's latest line, unless a later one was rejected; and the stored results that they are from."""

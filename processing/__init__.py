@@ -2,6 +2,7 @@
 
 from .breath import BreathSettings
 from .capnogram import CapnogramSettings
+from .gating import GatingSettings
 from .gcms import CompoundSettings, GcmsSettings, Library, RunContext, analyse_run
 from .ims import ImsSettings, ImsTarget
 from .pipeline import Pipeline
@@ -14,6 +15,7 @@ __all__ = [
     "BreathSettings",
     "CapnogramSettings",
     "CompoundSettings",
+    "GatingSettings",
     "GcmsSettings",
     "ImsSettings",
     "ImsTarget",

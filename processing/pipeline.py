@@ -4,10 +4,12 @@ from collections.abc import Iterable
 
 import msgspec
 
-from ..records import Description, Gap, InputError, Result, Scans
+from ..records import Description, Gap, InputError, Paired, Result, Scans, Tick
+from ..records.events import Event
 from ..records.streams import check_width, measured
 from .breath import BreathSampler, SamplerState
 from .capnogram import Capnogram, CapnogramState
+from .gating import GatedSampler, GatedState
 from .ims import PeakFinder, PeakFinderState
 from .processor import Processor
 from .sample import BreathSample
@@ -24,6 +26,7 @@ class PipelineState(msgspec.Struct, kw_only=True):
     continuous: SamplerState | None = None
     single: SingleBreathState | None = None
     capnogram: CapnogramState | None = None
+    gated: GatedState | None = None
     scorer: ScorerState | None = None
     air: AirState | None = None
     standard: StandardState | None = None
@@ -46,7 +49,9 @@ class Pipeline:
             raise InputError("a GC-MS run is analysed whole, by `analyse_run`")
         self._stage = (_PeakStage if description.kind == "ims" else _BreathStage)(description, setup, state)
 
-    def feed(self, event: Scans | Gap) -> list[Result]:
+    def feed(self, event: Event) -> list[Result]:
+        if isinstance(event, Paired | Tick):
+            return self._stage.take_paired(self.state.timeline.shift(event))
         if isinstance(event, Scans):
             check_width(event, self._width)
             event = Scans(event.t_s, measured(event.values))
@@ -72,6 +77,9 @@ class _PeakStage:
     def take(self, part: Scans | Gap) -> list[Result]:
         return [*self._finder.feed(self._timeline.restore(part))]
 
+    def take_paired(self, event: Paired | Tick) -> list[Result]:
+        return []
+
     def end(self) -> list[Result]:
         return [*self._finder.finish()]
 
@@ -84,13 +92,17 @@ class _BreathStage:
         if analysis.breath.full_scale is not None:
             description = msgspec.structs.replace(description, full_scale=analysis.breath.full_scale)
 
-        self._sampler: BreathSampler | SingleBreathSampler | Capnogram
+        lone_co2 = msgspec.structs.replace(analysis.capnogram, tracer=None)
+        self._sampler: BreathSampler | SingleBreathSampler | Capnogram | GatedSampler
         if description.kind == "co2":  # the methods and a station's tracer are meant for its spectrometers
-            settings = analysis.capnogram
-            if description.width == 1:
-                settings = msgspec.structs.replace(settings, tracer=None)
+            settings = lone_co2 if description.width == 1 else analysis.capnogram
             self._sampler = Capnogram(description, settings, state.capnogram)
             state.capnogram = self._sampler.state
+        elif setup.gates(description):
+            self._sampler = GatedSampler(
+                description, analysis.gating, analysis.breath, lone_co2, analysis.method, state.gated
+            )
+            state.gated = self._sampler.state
         elif analysis.method in SINGLE_BREATH:
             self._sampler = SingleBreathSampler(description, analysis.single_breath, analysis.method, state.single)
             state.single = self._sampler.state
@@ -114,6 +126,9 @@ class _BreathStage:
         results = self._scored(self._sampler.feed(part))
         results += self._summary.feed(part) if self._summary else ()
         return results
+
+    def take_paired(self, event: Paired | Tick) -> list[Result]:
+        return self._scored(self._sampler.feed(event)) if isinstance(self._sampler, GatedSampler) else []
 
     def end(self) -> list[Result]:
         results = self._scored(self._sampler.finish())

@@ -5,12 +5,13 @@ from typing import Self
 import msgspec
 from msgspec.structs import replace
 
-from ..records import InputError
+from ..records import Description, InputError
 from ..records.recordings import Role
 from ..records.scores import Background, Calibration, Standard
 from .breath import BreathSettings
 from .breath.sampler import END_TIDAL
 from .capnogram import CapnogramSettings
+from .gating import GatingSettings
 from .gcms.settings import GcmsSettings
 from .ims.settings import ImsSettings
 from .scoring import ScoringSettings
@@ -26,6 +27,7 @@ class Analysis(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     breath: BreathSettings = BreathSettings()
     single_breath: SingleBreathSettings = SingleBreathSettings()
     capnogram: CapnogramSettings = CapnogramSettings()
+    gating: GatingSettings = GatingSettings()
     scoring: ScoringSettings = ScoringSettings()
     ims: ImsSettings = ImsSettings()
     gcms: GcmsSettings = GcmsSettings()
@@ -41,6 +43,7 @@ class Analysis(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
             breath=self.breath if tracer is None else replace(self.breath, tracer=tracer),
             single_breath=self.single_breath if tracer is None else replace(self.single_breath, tracer=tracer),
             capnogram=self.capnogram if tracer is None else replace(self.capnogram, tracer=tracer),
+            gating=self.gating,
             scoring=self.scoring,
             ims=self.ims,
             gcms=self.gcms,
@@ -52,8 +55,14 @@ class Setup(msgspec.Struct, frozen=True, kw_only=True):
 
     analysis: Analysis = Analysis()
     role: Role = "breath"
+    gated: bool = False  # whether a capnograph's stream comes too, as `Paired` events
     background: Background | None = None  # to score against, in place of the air between breaths
     background_targets: dict[str, float] = {}  # for a GC run: each target's value in its background run
     calibration: Calibration | None = None
     ppb: dict[str, float] = {}  # what a standard holds
     standards: tuple[Standard, ...] = ()  # the ones before it, which its calibration takes in
+
+    def gates(self, description: Description) -> bool:
+        """Whether CO2 would pick this stream's scans. A single-breath method has rules of its own."""
+        continuous = self.analysis.method not in SINGLE_BREATH
+        return self.gated and description.kind == "ms" and self.role == "breath" and continuous

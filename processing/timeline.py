@@ -5,7 +5,7 @@ from statistics import median
 import msgspec
 import numpy as np
 
-from ..records import Gap, Scans
+from ..records import Gap, InputError, Paired, Scans, Tick
 
 # An interval is a hole when it is this many times the usual one. A SIFT-MS cycle jitters by up to three times.
 HOLE_INTERVALS = 4.0
@@ -27,7 +27,7 @@ class Timeline(msgspec.Struct):
             if self.origin_s is None:
                 return []
             self.announced = True
-            return [Gap(start_s=event.start_s - self.origin_s, end_s=event.end_s - self.origin_s, reason=event.reason)]
+            return [_moved(event, -self.origin_s)]
         if not len(event):
             return []
         if self.origin_s is None:
@@ -54,7 +54,18 @@ class Timeline(msgspec.Struct):
 
     def restore(self, part: Scans | Gap) -> Scans | Gap:
         """What `place` gave, on the stream's own clock again. For a GC run, that is the retention time."""
-        origin_s = self.origin_s or 0.0
-        if isinstance(part, Gap):
-            return Gap(start_s=part.start_s + origin_s, end_s=part.end_s + origin_s, reason=part.reason)
-        return Scans(part.t_s + origin_s, part.values)
+        return _moved(part, self.origin_s or 0.0)
+
+    def shift(self, event: Paired | Tick) -> Paired | Tick:
+        """An event of the paired capnograph, on the recording's clock."""
+        if self.origin_s is None:
+            raise InputError("feed the spectrometer's first scan before any of the capnograph's, as it sets the clock")
+        if isinstance(event, Tick):
+            return Tick(event.t_s - self.origin_s)
+        return Paired(_moved(event.event, -self.origin_s), event.unit)
+
+
+def _moved(part: Scans | Gap, by_s: float) -> Scans | Gap:
+    if isinstance(part, Gap):
+        return Gap(start_s=part.start_s + by_s, end_s=part.end_s + by_s, reason=part.reason)
+    return Scans(part.t_s + by_s, part.values)

@@ -18,6 +18,7 @@ from ...records.features import FeatureValues, GcmsFeature
 from ...records.gcms import GcmsRun, Ladder
 from ..gcms_files import gcms_content, load_ladder, load_library, load_sample
 from .findings import TraceFindings
+from .paired_files import Co2File
 from .run_findings import GcmsFindings, ImsFindings
 from .run_series import RunSeries
 from .terminal import print_json, progress, show, warn
@@ -44,6 +45,7 @@ class Analyzer:
         self._library_path, self._ladder_path = library, ladder
         self._series: RunSeries | None = None
         self._background_kind: str | None = None
+        self._co2: Co2File | None = None
         self._drawn: list[Findings] = []
 
     @cached_property
@@ -67,12 +69,17 @@ class Analyzer:
         self._background_kind = findings.kind
         self._setup = replace(self._setup, background=air, background_targets=series.background_targets)
 
+    def use_co2(self, path: Path) -> None:
+        self._co2, self._setup = Co2File(path, self._reading), replace(self._setup, gated=True)
+
     def analyze(self, path: Path) -> None:
         output, (findings, results) = self._output, self._open(path, self._setup)
         if self._background_kind not in (None, findings.kind):
             raise InputError(
                 f"{path}: this is of the kind {findings.kind!r}, and the background {self._background_kind!r}"
             )
+        if self._co2 and not (isinstance(findings, TraceFindings) and self._setup.gates(findings.trace.description)):
+            raise InputError(f"{path}: --co2 gates only a mass spectrometer's trace of continuous breathing")
         named = {"file": str(path)} if output.name_files else {}
         for result in results:
             if output.plot is not None or not output.json:
@@ -131,11 +138,11 @@ class Analyzer:
         try:
             with progress(f"analysing {path.name}", not (self._output.json and sys.stdout.isatty())) as done:
                 pipeline = Pipeline(trace.description, setup)
-                for block in trace.blocks():
-                    yield from pipeline.feed(block)
+                for event in self._co2.beside(trace) if self._co2 else trace.blocks():
+                    yield from pipeline.feed(event)
                     done(trace.progress)
                 yield from pipeline.finish()
         except InputError as error:
             raise error if isinstance(error, FileError) else InputError(f"{path}: {error}") from None
         finally:
-            warn(trace.warnings)
+            warn([*trace.warnings, *(self._co2.trace.warnings if self._co2 else ())])

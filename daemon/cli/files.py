@@ -25,6 +25,9 @@ def analyze(
     background: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Score against this recording of air, or this background run.")
     ] = None,
+    co2: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Let this capnogram, on the same clock, pick the scans.")
+    ] = None,
     plot: Annotated[Path | None, typer.Option(metavar="PNG", help="Draw each file with what was found in it.")] = None,
     at: Annotated[
         str | None,
@@ -90,6 +93,10 @@ def analyze(
         _ = analyzer.library, analyzer.ladder
     if background is not None:
         analyzer.use_background(background)
+    if co2 is not None:
+        if len(files) > 1:
+            raise InputError("--co2 belongs to one spectrometer's file, and several are given")
+        analyzer.use_co2(co2)
     _for_each(files, analyzer.analyze, analyzer.finish)
 
 

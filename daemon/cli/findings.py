@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from msgspec.structs import replace
 
 from ...drivers.formats import TraceFile
-from ...records import Breath, EnoughSampled, Gap, OnBreath, Reliability, Result, Target, Trace
+from ...records import Apnoea, Breath, EnoughSampled, Gap, OnBreath, Reliability, Result, Target, Trace
 from .terminal import counted, duration, table
 
 if TYPE_CHECKING:
@@ -24,6 +24,7 @@ class TraceFindings:
         self.path, self.trace, self.kind = path, trace, trace.description.kind
         self.breaths: list[Breath] = []
         self.gaps: list[Gap] = []
+        self.apnoeas: list[Apnoea] = []  # as they ended
         self._last_trace: Trace | None = None
         self._targets: dict[str, dict[int, float]] = {}  # by heading, then by breath
         self._scores: list[OnBreath] = []
@@ -36,6 +37,8 @@ class TraceFindings:
                 self._last_trace = result
             case Breath():
                 self.breaths.append(replace(result, intensity={}, breath_sum=None, air_sum=None, points=None))
+            case Apnoea(state="ended"):
+                self.apnoeas.append(result)
             case Gap():
                 self.gaps.append(result)
             case Target():
@@ -63,6 +66,7 @@ class TraceFindings:
         parts[0] += f" in {duration(self._last_trace.t_s)}" if self._last_trace else ""
         parts += [f"{poor} of them poor"] if poor else []
         parts += [f"median rate {median(rates):.1f} a minute"] if rates else []
+        parts += [counted(len(self.apnoeas), "apnoea")] if self.apnoeas else []
         parts += [counted(len(self.gaps), "gap")] if self.gaps else []
         return f"{self.path.name}: {', '.join(parts)}"
 
@@ -73,6 +77,8 @@ class TraceFindings:
             if any(heading.endswith("*") for heading in self._targets):
                 parts[-1:] = ["* putative: named from its mass alone, and in the file's own unit", ""]
             parts += self._score_table()
+        parts += self._gating()
+        parts += [f"Apnoea from {each.start_s:.1f} s to {each.t_s:.1f} s" for each in self.apnoeas]
         parts += [f"Gap from {gap.start_s:.1f} s to {gap.end_s:.1f} s: {gap.reason}" for gap in self.gaps]
         parts += [
             f"Enough {each.name} after {each.breaths} good breaths ({each.t_s:.0f} s): "
@@ -86,13 +92,34 @@ class TraceFindings:
             )
         return [*parts, self.headline + (f", found on {self.tracer}" if self.breaths else "")]
 
+    def _gating(self) -> list[str]:
+        delays_s = [breath.delay_s for breath in self.breaths if breath.gating == "co2" and breath.delay_s is not None]
+        reasons = Counter(breath.gating_reason for breath in self.breaths if breath.gating == "tracer")
+        lines = [f"{counted(count, 'breath')} not gated by CO2: {reason}" for reason, count in reasons.items()]
+        if delays_s:
+            lines.insert(0, f"{counted(len(delays_s), 'breath')} gated by CO2, at a delay of {median(delays_s):.2f} s")
+        return lines
+
+    def _co2_columns(self) -> dict[str, str]:
+        """Each heading with its field."""
+        unit = next((breath.co2_unit for breath in self.breaths if breath.end_tidal_co2 is not None), None)
+        if unit is None:
+            return {}
+        columns = {f"end-tidal {unit or 'CO2'}>": "end_tidal_co2"}
+        if self.kind == "co2":
+            columns |= {"inspired>": "inspired_co2", "in s>": "inspiration_s", "out s>": "expiration_s"}
+        return columns
+
     def _breath_table(self) -> RenderableType:
-        headings = ["breath>", "start s>", "end s>", "per min>", "quality", *(f"{name}>" for name in self._targets)]
+        co2 = self._co2_columns()
+        headings = ["breath>", "start s>", "end s>", "per min>", "quality", *co2]
+        headings += [f"{name}>" for name in self._targets]
         rows = (
             [
                 *(breath.index, f"{breath.start_s:.2f}", f"{breath.end_s:.2f}"),
                 breath.rate_per_min and f"{breath.rate_per_min:.1f}",
                 f"poor: {breath.reason.replace('_', ' ')}" if breath.reason else breath.quality,
+                *(getattr(breath, field) for field in co2.values()),
                 *(values.get(breath.index) for values in self._targets.values()),
             ]
             for breath in self.breaths

@@ -24,6 +24,8 @@ def status_view(status: dict[str, Any]) -> list[RenderableType]:
         + (f", the last from {refused['last']}" if refused["last"] else ""),
         f"Broker  {addresses['mqtt']}: {broker}, {mqtt['backlog']} results waiting",
         f"Store   {status['store']['error'] or 'taking scans'}",
+        *(f"Alarm   {a['instrument']}: {a['message']} ({a['priority']}, {a['state']})" for a in status["alarms"]),
+        *(f"Device  {each['instrument']}: {each['condition']}" for each in status["instruments"] if each["condition"]),
         *(f"Driver  {d['instrument']}: {d['state']}, {d['restarts']} restarts" for d in status["drivers"]),
         *(
             f"Error   {each['instrument']}: {each['recording']['error']}"
@@ -52,7 +54,7 @@ def _row(instrument: dict[str, Any]) -> list[object]:
     run = instrument["stream_kind"] in ("ims", "gcms")
     if state == "connected" and not _is_live(instrument):
         state = "receiving" if instrument["stream_kind"] == "gcms" else "no scans"
-    elif state == "ended" and run:
+    elif state in ("ended", "waiting") and run:
         state = "between runs"
     state += "" if instrument["origin"] == "live" else f", {instrument['origin']}"
     if (recording := instrument["recording"]) is None:

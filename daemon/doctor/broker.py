@@ -18,10 +18,10 @@ async def try_broker(address: BrokerAddress, station: str) -> Check:
     topic, word = f"breathd/{station}/doctor", new_id("d")
     try:
         async with client_for(address, f"breathd-{word}") as client:
-            await client.subscribe(topic, qos=1)
-            await client.publish(topic, word, qos=1)
-            with contextlib.suppress(TimeoutError):
+            with contextlib.suppress(TimeoutError, aiomqtt.MqttError):  # some brokers hang up instead
                 async with asyncio.timeout(ECHO_S):
+                    await client.subscribe(topic, qos=1)
+                    await client.publish(topic, word, qos=1)
                     async for message in client.messages:
                         if message.payload == word.encode():
                             return Check("broker", "ok", f"{address} takes and delivers this station's messages")

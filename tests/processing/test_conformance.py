@@ -16,10 +16,11 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from breathd import processing
+from breathd.drivers.simulators.co2 import CO2_SCENARIOS, Co2Simulator
 from breathd.drivers.simulators.ims import ImsCompound, ImsSimSettings, ImsSimulator
 from breathd.processing import Analysis, ImsSettings, ImsTarget, Pipeline, ScoringSettings, Setup
 from breathd.processing.settings import METHODS
-from breathd.records import Gap, InputError, Result, Scans, decode_state, encode_state
+from breathd.records import Gap, InputError, Paired, Result, Scans, decode_state, encode_state
 
 from support.traces import DESCRIPTION, assert_same, breathing
 
@@ -73,6 +74,10 @@ def spectra_of(seconds):
     return simulator.description, simulator.read(2 * seconds)
 
 
+def capnogram_of(seconds):
+    return Co2Simulator(msgspec.structs.replace(CO2_SCENARIOS["apnoea"], scan_s=0.05)).read(20 * seconds)
+
+
 class Stream:
     """Input of one kind: `clean`, and as `events` with holes of every sort and a gap in the middle of something."""
 
@@ -80,7 +85,7 @@ class Stream:
         self.clean, self.long, (last, first) = clean, long, gap_rows
         missing = np.random.default_rng(2).random(clean.values.shape) < 0.03
         self.holed = Scans(clean.t_s, np.where(missing, np.nan, clean.values))
-        self.holed.values[last - 70 : last - 67], self.holed.values[:, 3] = np.nan, np.nan
+        self.holed.values[last - 70 : last - 67], self.holed.values[:, 3:4] = np.nan, np.nan
         self.gap = Gap(start_s=float(clean.t_s[last]), end_s=float(clean.t_s[first]), reason="unplugged")
         self.events = [self.holed[: last + 1], self.gap, self.holed[first:]]
 
@@ -88,15 +93,24 @@ class Stream:
 IMS, SPECTRA = spectra_of(100)
 TRACE = Stream(events_of(100), lambda: events_of(9000, scan_s=0.5), (270, 310))  # half has more breaths than are kept
 RUN = Stream(SPECTRA, lambda: spectra_of(1800)[1], (108, 124))
+CO2 = Co2Simulator(CO2_SCENARIOS["apnoea"]).description
+CAPNOGRAM = Stream(capnogram_of(100), lambda: capnogram_of(3600), (1400, 1500))
+GATED = Stream(TRACE.clean, TRACE.long, (270, 310))
+GATED.events.insert(1, Paired(Scans(TRACE.clean.t_s[:400], TRACE.clean.values[:400, 1:2])))  # then the CO2 stops
 WITH_TARGET = ImsSettings(targets=(ImsTarget(name="x", retention_s=(5, 15), rip_relative=(1.15, 1.25)),))
 
 PROCESSORS = find_processors()
-CASES = {
-    cls.__name__: (functools.partial(cls, IMS), RUN)
-    if ".ims." in cls.__module__
-    else (functools.partial(cls, DESCRIPTION), TRACE)
-    for cls in PROCESSORS
-}
+OWN_INPUT = {"ims": (IMS, RUN), "capnogram": (CO2, CAPNOGRAM), "gating": (DESCRIPTION, GATED)}
+
+
+def case_of(cls):
+    description, stream = OWN_INPUT.get(cls.__module__.split(".")[2], (DESCRIPTION, TRACE))
+    return functools.partial(cls, description), stream
+
+
+CASES = {cls.__name__: case_of(cls) for cls in PROCESSORS}
+CASES["Pipeline-co2"] = functools.partial(Pipeline, CO2), CAPNOGRAM
+CASES["Pipeline-gated"] = functools.partial(Pipeline, DESCRIPTION, Setup(gated=True)), GATED
 CASES |= {f"Pipeline-{name}": (functools.partial(Pipeline, DESCRIPTION, setup), TRACE) for name, setup in setups()}
 CASES["Pipeline-ims"] = functools.partial(Pipeline, IMS, Setup(analysis=Analysis(ims=WITH_TARGET))), RUN
 
@@ -142,7 +156,15 @@ def finished_or_refused(processor, events):
 
 
 def test_the_search_finds_the_processors():
-    expected = {"Pipeline", "BreathSampler", "SingleBreathSampler", "AirSummary", "PeakFinder"}
+    expected = {
+        "Pipeline",
+        "BreathSampler",
+        "SingleBreathSampler",
+        "AirSummary",
+        "PeakFinder",
+        "Capnogram",
+        "GatedSampler",
+    }
     assert expected <= {cls.__name__ for cls in PROCESSORS}
 
 
