@@ -21,6 +21,7 @@ from .waveform import Waveform
 
 Found = Trace | Breath | Apnoea
 
+BLOCK_SCANS = 4096  # at a time, so that a whole file is never held as lists
 HOLE_S = 0.5  # missing values that span less hide no breath, and are passed over
 
 
@@ -56,6 +57,8 @@ class Capnogram:
         if isinstance(event, Gap):
             return self._interrupt("gap")
         check_width(event, self._width)
+        if len(event) > BLOCK_SCANS:
+            return [each for i in range(0, len(event), BLOCK_SCANS) for each in self.feed(event[i : i + BLOCK_SCANS])]
         if not len(event):
             return []
         if np.abs(event.values).max() <= LARGEST_VALUE:

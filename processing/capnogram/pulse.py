@@ -10,7 +10,7 @@ from ...records.results import TRACE_STEP_S
 from .waveform import Waveform
 
 LOOK_BACK_S = 3.0  # for the foot of the upstroke, and the inspiration before it
-LEAST_BASELINE_S = 0.2  # an upstroke from foot to half takes about this long, so less shows nothing before it
+BASELINE_S = 0.1  # a stream that is already rising this soon has shown no baseline
 # Shares of a pulse's height. Its ends are those of the breaths of a mass spectrometer, so the two can be compared.
 FOOT, HALF, SHOULDER = 0.2, 0.5, 0.75
 ALVEOLAR = 0.85  # gas under this has too much of the dead space or of fresh gas in it to be part of the plateau
@@ -49,8 +49,10 @@ def measure(waveform: Waveform, rose_s: float, trough: float, peak: float, *, en
     before = sorted(levels[low:risen])
     inspired = before[max(len(before) - EDGE_POINTS, 0) // 4]  # the least of many would be lowered by noise
     # If the stream began on the upstroke, only the downstroke can show the baseline.
-    unseen = t_s[low] - waveform.began_s < TRACE_STEP_S
-    footless = unseen and levels[low] <= inspired and t_s[risen] - t_s[low] < LEAST_BASELINE_S
+    footless = t_s[low] - waveform.began_s < TRACE_STEP_S and levels[low] <= inspired
+    footless = footless and levels[bisect_left(t_s, t_s[low] + BASELINE_S, low, risen)] > trough + FOOT * (
+        half - trough
+    )
     if footless:
         inspired = min(inspired, levels[-1])
     height = peak - inspired
