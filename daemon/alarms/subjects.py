@@ -10,8 +10,6 @@ from ...storage.rows import RecordingRow
 from ..host import PlannedSetup
 from ..settings import Settings
 
-GATING_WAIT_S = 5.0  # how long a breath may be held back for its capnograph
-
 
 def of_somebody(row: RecordingRow) -> bool:
     """An unnamed recording has the role too, and only holds whatever an instrument sends meanwhile."""
@@ -25,16 +23,16 @@ def subject_of(reader: Reader, settings: Settings, row: RecordingRow, since_s: f
     if kind in RUN_KINDS:
         return Subject(recording=row.id, kind=kind, once=True)
     try:  # a recording keeps the settings that it began with
-        analysis = msgspec.json.decode(reader.setup(row.id) or "", type=PlannedSetup).setup.analysis
+        planned = msgspec.json.decode(reader.setup(row.id) or "", type=PlannedSetup)
+        analysis, gated = planned.setup.analysis, planned.capnograph is not None
     except msgspec.DecodeError:
-        analysis = settings.analysis_for(row.instrument)
-    own = settings.instruments.get(row.instrument)
+        analysis, gated = settings.analysis_for(row.instrument), False
     return Subject(
         recording=row.id,
         kind=kind,
         since_s=since_s,
         once=analysis.method in SINGLE_BREATH,
-        held_s=GATING_WAIT_S if own is not None and own.capnograph is not None else 0.0,
+        held_s=analysis.gating.max_lag_s if gated else 0.0,
         longest_exhalation_s=analysis.breath.max_exhalation_s,
         pressure_mmhg=analysis.capnogram.pressure_mmhg,
     )

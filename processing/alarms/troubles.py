@@ -84,8 +84,7 @@ def _unread_s(seen: Sighting, due_s: float) -> float:
 def _failed(seen: Sighting, settings: AlarmSettings, due_s: float) -> Finding:
     if not seen.error:
         return _FINE
-    held_s = seen.subject.held_s if seen.subject else 0.0
-    if seen.kind in RUN_KINDS or _unread_s(seen, due_s) > UNREAD_S + held_s:
+    if seen.kind in RUN_KINDS or _unread_s(seen, due_s) > UNREAD_S:
         return "present", "Processing has failed: scans are stored, and give no results"
     return _FINE if seen.waveform and seen.waveform.age_s < settings.no_signal.after_s else _UNKNOWN
 

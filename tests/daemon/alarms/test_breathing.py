@@ -140,10 +140,12 @@ async def test_a_replay_that_is_over_between_two_looks_still_leaves_its_apnoea(w
 
 async def test_a_step_of_the_wall_clock_changes_nothing(ward, patient):
     patient.rate_per_min = 0
-    await ward.wait(15)
+    await ward.wait(8)
+    due_s = 20 + ward.clock.now_s - (ward.clock.wall_ms() - ward.results("breath")[-1]["time_ms"]) / 1000
+    await ward.wait(due_s - ward.clock.now_s - 2)
     ward.clock.step_ms += 7_200_000
     patient.peer.clock_error_ms -= 7_200_000  # the driver is on another host
-    assert await ward.until("apnoea") < 10
+    assert await ward.until("apnoea") <= 3
     await ward.alarms.silence(None, None, 30)
     ward.clock.step_ms -= 86_400_000
     await ward.wait(29.5)
@@ -201,6 +203,19 @@ class TestSpectrometer:
         (alarm,) = ward.told
         assert alarm["message"] == f"{name} is above 1500 cps"
         assert alarm["name"].startswith("target_script_a_b_script-") and alarm["name"].endswith("_high")
+
+    async def test_a_gated_pair_has_one_alarm_for_one_cause(self, ward):
+        ward.restart(instruments={"cms": {"capnograph": "co2"}}, analysis={"gating": {"delay_s": 0}})
+        ward.spectrometer()
+        capnograph = ward.capnograph()
+        capnograph.end_tidal = 62
+        ward.start("cms")
+        await ward.wait(35)
+        assert sum(breath["gating"] == "co2" for breath in ward.results("breath", instrument="cms")) >= 5
+        capnograph.alive = False
+        await ward.wait(40)
+        assert {each["instrument"] for each in ward.told} == {"co2"}
+        assert ward.story() == [("etco2_high", "active"), ("silent", "active"), ("etco2_high", "cleared")]
 
     async def test_its_capnograph_is_watched_from_when_the_subject_came(self, ward):
         ward.restart(instruments={"cms": {"capnograph": "co2"}})

@@ -119,6 +119,15 @@ def test_a_delay_can_count_on_a_streams_own_clock():
     assert machine.observe(condition(delay_s=10, at_s=110), at(500)).raised_ms == 500_000
 
 
+def test_a_clock_that_was_set_back_during_a_restart_makes_no_silence_longer():
+    machine = Machine()
+    machine.observe(condition(), at(0))
+    alarm = machine.silence(60, at(0))
+    machine = Machine.restored(alarm, machine.saved(at(0)), Moment(0, -86_400_000))
+    assert machine.advance(Moment(59, 0)) is None
+    assert machine.advance(Moment(60, 0)).silenced_until_ms is None
+
+
 def test_a_running_value_is_no_change_and_a_new_message_is():
     machine = Machine()
     machine.observe(condition(value=1.0), at(0))
