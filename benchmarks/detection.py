@@ -80,16 +80,6 @@ def real(folder):
         good, washed_out = sum(b.quality == "good" for b in breaths), sum(s.washed_out for s in samples)
         row(f"`{path.name}`", len(breaths), good, washed_out, f"{np.median(rates):.1f}" if rates else "", tracer)
 
-    header("Capnogram", "Labelled", "Missed", "False", "F1")
-    for labels in sorted(folder.glob("co2/*-exhalations.csv")):
-        truth = np.loadtxt(labels, delimiter=",", skiprows=1)
-        path = labels.with_name(labels.name.replace("-exhalations", ""))
-        breaths = [sample.breath for sample in analyse(path)]
-        breaths = [b for b in breaths if truth[0, 0] <= (b.start_s + b.end_s) / 2 <= truth[-1, 1]]
-        found = len(matches(breaths, truth))
-        f1 = 2 * found / (len(breaths) + len(truth))
-        row(f"`{path.name}`", len(truth), len(truth) - found, len(breaths) - found, f"{f1:.3f}")
-
 
 def speed():
     header("Stream of 271 channels", "Scans", "Processor time (s)", "A scan (µs)", "State (kB)")
