@@ -22,12 +22,17 @@ _ESCAPES = {"r": "\r", "n": "\n", "t": "\t", "\\": "\\"}
 
 
 def capnostream(
-    outlet: "Outlet", port: Port = None, port_flag: PortFlag = None, baud: Baud = 115_200, simulated: Simulated = False
+    outlet: "Outlet",
+    port: Port = None,
+    port_flag: PortFlag = None,
+    baud: Baud = 115_200,
+    rate_hz: Rate = 20.0,
+    simulated: Simulated = False,
 ) -> None:
     """A Medtronic Capnostream 20."""
     from ...drivers.serial.capnostream import Capnostream
 
-    _drive(outlet, Capnostream(), port, port_flag, baud, simulated)
+    _drive(outlet, Capnostream(rate_hz), port, port_flag, baud, simulated)
 
 
 def capnostat(

@@ -54,7 +54,7 @@ def emulate(
         if link is None and any(each.name == "unplug" for each in staged):
             link = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="breathd-"))) / device
         line = cable.Cable(link and link.absolute())
-        stack.callback(line.pull_out)
+        stack.callback(line.close)
         command = ["breathd", "drive", device, line.port, *emulator.flags(), "--instrument", device, "--simulated"]
         print(line.port, shlex.join(command), sep="\n", flush=True)
         player.play(emulator, itertools.chain.from_iterable(passes), line, stop, pace, staged)

@@ -6,7 +6,7 @@ from operator import xor
 from msgspec import Struct
 
 from . import events
-from .device import Device
+from .device import Device, period_of
 from .events import Condition, Event, Noise, Reading, Scale, co2_scale
 
 ENABLE, DISABLE = bytes.fromhex("85 01 01 00"), bytes.fromhex("85 01 02 03")
@@ -119,12 +119,12 @@ def _per(unit: str) -> int:
 
 
 class Capnostream(Device):
-    period_s = 0.05
     scale = co2_scale("mmHg", sure=False)
     farewell = (STOP, DISABLE)
 
-    def __init__(self) -> None:
+    def __init__(self, rate_hz: float = 20.0) -> None:
         super().__init__()
+        self.period_s = period_of(rate_hz)
         self._decoder = CapnostreamDecoder()
         self._attempts = 0
         self._answered = False

@@ -8,7 +8,6 @@ from ...records import InputError
 from ...records.streams import Kind
 from .events import Condition, Event, Scale
 
-REPEAT_S = 1.0  # an unanswered command is sent again; a device that is slow to start must not get two starts
 SPACING_S = 0.05  # between commands, for devices that take one at a time
 SILENT_S = 2.0  # 40 frames of the slowest capnograph, and longer than an adapter holds bytes back
 NO_ANSWER = Condition("the device sends nothing; check its power and cable")
@@ -19,6 +18,7 @@ class Device(ABC):
     period_s: float | None = None  # None when each reading brings its time
     checksummed = True
     silent_s = SILENT_S
+    repeat_s = 1.0  # an unanswered command is sent again; a device that is slow to start must not get two starts
     scale: Scale | None = None  # as far as it is known before the device has spoken
     farewell: tuple[bytes, ...] = ()
 
@@ -50,7 +50,7 @@ class Device(ABC):
         """What to write now, which is mostly nothing."""
         if now_s - max(self._sent_s.values(), default=-math.inf) >= SPACING_S:
             for command in self._wanted():
-                if now_s - self._sent_s.get(command, -math.inf) >= REPEAT_S:
+                if now_s - self._sent_s.get(command, -math.inf) >= self.repeat_s:
                     self._sent[command] += 1
                     self._sent_s[command] = now_s
                     return command

@@ -37,8 +37,10 @@ class Reading(Struct, frozen=True):
     after_noise: bool = False
 
     def counted_from(self, earlier: "Reading") -> int:
-        """How far the counter has gone on. One that does not wrap may have gone back."""
-        steps = (self.counter or 0) - (earlier.counter or 0)
+        """The turns since the reading before. A counter that does not wrap may have gone back."""
+        if self.counter is None or earlier.counter is None:
+            return 1 + self.lost
+        steps = self.counter - earlier.counter
         return (steps - 1) % self.wrap + 1 if self.wrap else steps
 
 

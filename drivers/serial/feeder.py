@@ -4,19 +4,20 @@ import logging
 from collections.abc import Callable
 
 import numpy as np
+from msgspec.structs import replace
 
 from ...records import Description, Scans
 from ...records.streams import Origin, measured
 from ..link.outlet import Outlet
 from .device import Device
 from .events import ONE_PERCENT, Condition, Noise, Reading, Scale
-from .screen import Screen
-from .timebase import RateCheck, Timebase
+from .rate import RateCheck
+from .screen import SPIKE_PERIOD_S, Screen
+from .timebase import Timebase
 
 log = logging.getLogger(__name__)
 
 ROUTINE_S = 180.0  # a warm-up takes two minutes at most, so what lasts longer is not passing by itself
-SPIKE_PERIOD_S = 0.1  # at a slower rate, one reading can be a whole plateau
 
 
 class Feeder:
@@ -27,7 +28,7 @@ class Feeder:
         self._origin: Origin = origin
         self._scale: Scale | None = None
         self._screen = Screen(device.checksummed, None)
-        self._timebase = Timebase(device.period_s)
+        self._timebase = Timebase(device.period_s, device.checksummed)
         self._rate = RateCheck(device.period_s) if device.period_s and origin == "live" else None
         self._condition: Condition | None = None
         self._since_s = 0.0
@@ -35,11 +36,11 @@ class Feeder:
 
     def rescale(self, scale: Scale) -> None:
         """For the readings that follow."""
-        if self._scale and (scale.channels, scale.times, scale.per) == self._meaning(self._scale):
+        if (scale := replace(scale, sure=True)) == self._scale:
             return
         self._send(self._screen.finish())
         self._scale, percent = scale, None
-        if self._device.kind == "co2" and (self._device.period_s or np.inf) <= SPIKE_PERIOD_S:
+        if self._device.kind == "co2" and (self._device.period_s or 0.0) <= SPIKE_PERIOD_S:
             percent = ONE_PERCENT[scale.channels[0].unit] * scale.per / scale.times
         self._screen = Screen(self._device.checksummed, percent)
         self._outlet.describe(Description(kind=self._device.kind, channels=scale.channels, origin=self._origin))
@@ -56,10 +57,6 @@ class Feeder:
         if condition:
             self._report(condition, now_s)
 
-    @staticmethod
-    def _meaning(scale: Scale) -> tuple[object, ...]:
-        return scale.channels, scale.times, scale.per
-
     def _send(self, readings: list[Reading]) -> None:
         block: list[tuple[float, tuple[float, ...]]] = []
         for reading, (t_s, gap) in zip(readings, self._timebase.place(readings), strict=True):
@@ -70,9 +67,9 @@ class Feeder:
                 self._outlet.gap(gap)
             if not reading.condition:
                 block.append((t_s, reading.values))
+            if self._rate:
+                self._rate.count(reading)
         self._send_block(block)
-        if self._rate and readings:
-            self._rate.count(len(readings), readings[-1].arrival_s)
 
     def _send_block(self, block: list[tuple[float, tuple[float, ...]]]) -> None:
         if block and self._scale:

@@ -92,6 +92,8 @@ class LineDecoder:
     def _parse(self, text: str) -> Line | None:
         if (cells := self._cells(text)) is None:
             return None
+        if len(self._channels) > 1 and all((cells[name] or "").strip() == name for name in self._channels):
+            return None  # the headings, which for masses are numbers too
         try:
             numbers = {name: self._number(cell or "") for name, cell in cells.items() if name != SKIP}
         except ValueError:

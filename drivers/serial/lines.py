@@ -77,6 +77,7 @@ class Lines(Device):
         self.period_s = self._every_s if steady else None
         usual_s = max(SILENT_S, SILENT_PERIODS * self._every_s) if self._every_s else UNKNOWN_RATE_SILENT_S
         self.silent_s = settings.silent_s or usual_s
+        self.repeat_s = max(SILENT_S, 2 * (self._every_s or 0.0))  # only a line shows that a start has worked
         self._poll_s = self._line_s = -math.inf
         self.connect()
 
@@ -118,8 +119,7 @@ class Lines(Device):
         return self._settings.poll
 
     def _wanted(self) -> list[bytes]:
-        # Once for each attempt: a command that is not understood may toggle, and the lines may be far apart.
-        return [command for command in self._settings.start if not self._sent[command]]
+        return [command for command in self._settings.start if not (self.streaming and self._sent[command])]
 
     def _read(self, line: Line, arrival_s: float) -> Reading:
         self.streaming, self._line_s = True, arrival_s

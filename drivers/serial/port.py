@@ -116,17 +116,17 @@ def drive_port(outlet: Outlet, device: Device, settings: PortSettings, simulated
             if error.condition != told:
                 log.warning("%s: %s; trying again until it works", settings.name, error)
                 told = error.condition
-            session.lose(error.condition, time.monotonic())
+            session.lose(error.condition, time.perf_counter())
             outlet.stop.wait(RETRY_S)
     session.close()
 
 
 def _converse(port: Port, session: Session, device: Device, outlet: Outlet) -> None:
-    session.connect(time.monotonic())
+    session.connect(time.perf_counter())
     try:
         while not outlet.stop.is_set():
             data = port.read()
-            if command := session.receive(data, time.monotonic()):
+            if command := session.receive(data, time.perf_counter()):
                 port.write(command)
     finally:
         with contextlib.suppress(PortError):

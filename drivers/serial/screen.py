@@ -16,6 +16,7 @@ LEAST_SPIKE_PERCENT = 0.3  # by volume; about a capnograph's stated accuracy of 
 SPIKE_SLOPES = 2.0  # times the step before it, which spares the top of an infant's short breath
 SPIKE_ROUGHNESSES = 15.0  # times the mean by which readings stand clear, which for white noise is over 7 SD
 ROUGHNESS_READINGS = 100
+SPIKE_PERIOD_S = 0.1  # at a slower rate, one reading can be a whole plateau
 
 
 class Screen:
@@ -71,7 +72,10 @@ class Screen:
         return reading
 
     def _spike(self) -> float:
-        slope = abs(self._last.values[0] - self._before.values[0]) if self._before and self._last else 0.0
+        before, last = self._before, self._last
+        if last and last.time_s is not None and not (before and _ahead(before, last) <= 2 * SPIKE_PERIOD_S):
+            return math.inf  # twice, since a line may have been lost between them
+        slope = abs(last.values[0] - before.values[0]) if before and last else 0.0
         return max(self._least, SPIKE_SLOPES * slope, SPIKE_ROUGHNESSES * self._roughness)
 
     def _doubtful(self, reading: Reading) -> bool:
@@ -90,10 +94,10 @@ class Screen:
         if (last := self._last) is None:
             return self._wary and not 0 < following.counted_from(held) <= NEAR_COUNTS
         if held.counter is not None or held.time_s is not None:
-            # A clock that has begun again takes the following reading with it. A damaged one leaves it in line.
+            # A clock that has jumped takes the following reading with it. A damaged one leaves it in line.
             to_held, to_following = _ahead(last, held), _ahead(last, following)
             in_turn = held.counter is not None and to_held == 1
-            if to_following > 0 and not (in_turn or 0 < to_held < to_following):
+            if not (in_turn or 0 < to_held < to_following or to_held < to_following <= 0):
                 return True
         if not self._wary:
             return False

@@ -23,11 +23,11 @@ NO_SCALE = Condition("the device does not say its multiplier; give --multiplier"
 
 
 def _epoch_ms(steady_s: float) -> float:
-    return 1000 * (time.time() - time.monotonic() + steady_s)
+    return 1000 * (time.time() - time.perf_counter() + steady_s)
 
 
 class Session:
-    """Times are on the monotonic clock."""
+    """Times are those of `time.perf_counter`, which is monotonic and, unlike `time.monotonic`, fine on Windows."""
 
     def __init__(
         self, outlet: Outlet, device: Device, origin: Origin = "live", epoch_ms: Callable[[float], float] = _epoch_ms
@@ -38,8 +38,8 @@ class Session:
         self._sure = self._ever_told = False
         self._waiting: list[Reading | Noise | Condition] = []  # a condition here is an outage
         self._waiting_since_s: float | None = None  # of the first reading among them
-        self._now_s = self._due_s = self._quiet_s = 0.0
-        self._noisy = False
+        self._now_s = self._due_s = self._reading_s = self._quiet_s = 0.0
+        self._noisy = False  # bytes come, and no readings
 
     def connect(self, now_s: float) -> None:
         self._now_s = now_s
@@ -56,13 +56,13 @@ class Session:
                 continue
             self._waiting.append(event)
             if isinstance(event, Noise):
-                self._noisy = True
                 continue
-            if self._quiet_s > PAUSE_S:
+            if now_s - self._reading_s > PAUSE_S:
                 self._due_s = now_s + BLOCK_S
             if self._waiting_since_s is None:
                 self._waiting_since_s = now_s
-            self._quiet_s, self._noisy = 0.0, False
+            self._reading_s, self._quiet_s, self._noisy = now_s, 0.0, False
+        self._noisy |= bool(data) and self._quiet_s > PAUSE_S
         if self._quiet_s > self._device.silent_s:
             complaint = self._device.complaint
             self.lose(ONLY_NOISE if self._noisy and complaint == NO_ANSWER else complaint, now_s)

@@ -17,7 +17,8 @@ PPM_PER_PERCENT = 10_000
 _MEASUREMENT = re.compile(rb"Z (\d{5}) z (\d{5})(?!\d)")
 _MULTIPLIER = re.compile(rb"\. ?(\d{5}|10{0,2})")
 _REPLY = re.compile(rb"[KM] \d{1,5}|\?")
-_REMAINS = re.compile(rb"\d{3,}")  # of a number: one bad byte leaves at least one of a line's two
+_REMAINS = re.compile(rb"\d{3}")  # of a number, which random bytes seldom make
+_DIGITS = 10  # in a line
 
 
 class Measurement(Struct, frozen=True):
@@ -58,7 +59,8 @@ def _parse(line: bytes) -> list[Measurement | Multiplier | Reply | Noise]:
 
 
 def _noise(stray: bytes) -> list[Noise]:
-    return [Noise(len(_REMAINS.findall(stray)) / 2)] if stray else []
+    readings = len(re.findall(rb"\d", stray)) / _DIGITS if _REMAINS.search(stray) else 0.0
+    return [Noise(readings)] if stray else []
 
 
 class SprintIr(Device):

@@ -1,24 +1,20 @@
 """Gives readings their times: intervals from the device's own count, and the rest from the monotonic clock."""
 
-import logging
 from collections import deque
 from itertools import islice
 from typing import NamedTuple
 
 from .events import Reading
 
-log = logging.getLogger(__name__)
-
 # A reading's lag is its arrival less its time. Delay only adds to it, so the least of the latest is the true offset.
 LAG_BLOCKS = 50  # a few seconds, over which a crystal drifts by under a millisecond
 RECENT_BLOCKS = 4
 HELD_UP_S = 0.5  # an adapter or a busy host may delay a reading this long
 AGREE_S = 0.1  # a counter that is this near the clock after an outage has kept running
-LONGEST_SKIP_S = 15.0  # more than any capnograph's counter can show
+# How far a device may skip beyond what the clock allows, and be believed: by a checksummed counter, as far as any
+# capnograph's can show.
+LONGEST_SKIP_S, LONGEST_UNCHECKED_SKIP_S = 15.0, 2.0
 LEAST_STEP_S = 1e-6
-
-RATE_WINDOW_S = 10.0
-RATE_TOLERANCE = 0.03  # far more than a crystal's error, and enough to show in a breath rate
 
 
 class Placed(NamedTuple):
@@ -29,8 +25,8 @@ class Placed(NamedTuple):
 class Timebase:
     """A stream that comes faster than real time, as an emulator's may, keeps the intervals that its counter gives."""
 
-    def __init__(self, period_s: float | None) -> None:
-        self._period_s = period_s
+    def __init__(self, period_s: float | None, checksummed: bool = True) -> None:
+        self._period_s, self._skip_s = period_s, LONGEST_SKIP_S if checksummed else LONGEST_UNCHECKED_SKIP_S
         self._last: Reading | None = None
         self._t_s = self._began_s = 0.0
         self._lags_s: deque[float] = deque(maxlen=LAG_BLOCKS)
@@ -64,9 +60,8 @@ class Timebase:
 
     def acquired_s(self, first_s: float, last_s: float) -> float:
         """When the last of a block of the readings just placed was acquired, on the monotonic clock."""
-        lag_s = min(self._lags_s)
-        # Counting back through a hurried block could reach into an earlier recording.
-        return last_s + (max(lag_s, self._began_s - first_s) if self._hurried() else lag_s)
+        # Counting back through a hurried block must not reach a time before the stream began.
+        return last_s + max(min(self._lags_s), self._began_s - first_s)
 
     def _recent_lag_s(self) -> float:
         return min(islice(reversed(self._lags_s), RECENT_BLOCKS))
@@ -79,7 +74,7 @@ class Timebase:
         if self._period_s is None:
             claim_s = (reading.time_s or 0.0) - (before.time_s or 0.0)
         else:
-            claim_s = self._period_s * (1 + reading.lost if reading.counter is None else reading.counted_from(before))
+            claim_s = self._period_s * reading.counted_from(before)
         return claim_s if claim_s > 0 else None
 
     def _resume(self, reading: Reading, claim_s: float | None) -> None:
@@ -111,7 +106,7 @@ class Timebase:
         paced = room_s > -HELD_UP_S and not self._hurried()
         if claim_s is None:
             return max(room_s, period_s), "the device's clock began again"
-        if paced and claim_s > room_s + (HELD_UP_S if reading.counter in (0, 1) else LONGEST_SKIP_S):
+        if paced and claim_s > room_s + (HELD_UP_S if reading.counter in (0, 1) else self._skip_s):
             return max(room_s, period_s), "the device's clock jumped"
         if reading.counter is not None:
             step_s = self._with_wraps(reading, claim_s, room_s) if paced else claim_s
@@ -125,38 +120,3 @@ class Timebase:
 
 def _missing(count: int) -> str:
     return f"{count} reading{' was' if count == 1 else 's were'} lost on the serial line"
-
-
-class RateCheck:
-    """Warns of a device whose rate is steadily not the one that its times are made from."""
-
-    def __init__(self, period_s: float) -> None:
-        self._period_s = period_s
-        self._since_s: float | None = None
-        self._count = 0
-        self._measured_hz = self._told_hz = 1 / period_s
-
-    def interrupt(self) -> None:
-        self._since_s = None
-
-    def count(self, readings: int, arrival_s: float) -> None:
-        if self._since_s is None:
-            self._since_s, self._count = arrival_s, 0
-            return
-        self._count += readings
-        if (elapsed_s := arrival_s - self._since_s) < max(RATE_WINDOW_S, 100 * self._period_s):
-            return
-        rate_hz = self._count / elapsed_s
-        steady = _near(rate_hz, self._measured_hz)
-        if steady and not _near(rate_hz, self._told_hz) and not _near(rate_hz, 1 / self._period_s):
-            self._told_hz = rate_hz
-            log.warning(
-                "the device sends %.3g readings a second and is timed for %g, so durations and breath rates are "
-                "wrong; if it is no emulator, give --rate-hz %.3g",
-                *(rate_hz, 1 / self._period_s, rate_hz),
-            )
-        self._since_s, self._count, self._measured_hz = arrival_s, 0, rate_hz
-
-
-def _near(rate_hz: float, other_hz: float) -> bool:
-    return abs(rate_hz / other_hz - 1) < RATE_TOLERANCE

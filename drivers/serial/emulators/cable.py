@@ -44,7 +44,7 @@ class Cable:
             if link:
                 link.symlink_to(self._target)
         except OSError as error:
-            self.pull_out()
+            self.close()
             raise InputError(f"{link}: {error.strerror}") from None
 
     def exchange(self, wait_s: float) -> bytes:
@@ -68,7 +68,7 @@ class Cable:
             time.sleep(0.02)
             empty = 0 if self.unsent or select.select([self._ends[1]], [], [], 0)[0] else empty + 1
 
-    def pull_out(self) -> None:
+    def close(self) -> None:
         if self._ends is None:
             return
         if self._link and self._link.is_symlink() and str(self._link.readlink()) == self._target:

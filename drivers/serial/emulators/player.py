@@ -30,7 +30,7 @@ def play(
         off, unplugged = "off" in now, "unplug" in now
         if unplugged and cable.plugged:
             cable.drain()
-            cable.pull_out()
+            cable.close()
         elif not unplugged and not cable.plugged:
             cable.plug_in()
         if was_off and not off:
