@@ -15,7 +15,7 @@ from .drive_process import stop_signal
 def emulate(
     device: Annotated[str, Argument(metavar="DEVICE", help="capnostream, capnostat, sprintir or lines.")],
     file: Annotated[Path | None, Argument(metavar="FILE", help="A CO2 trace, if not the simulator's.")] = None,
-    link: Annotated[Path | None, Option(metavar="PATH", help="A name for the port, which lasts an unplugging.")] = None,
+    link: Annotated[Path | None, Option(metavar="PATH", help="The port's name, if not a temporary one.")] = None,
     speed: o.Speed = "1",
     unit: Annotated[str | None, Option(metavar="mmHg|kPa|%", help="The device's unit, if not the trace's.")] = None,
     file_unit: Annotated[str | None, Option(metavar="UNIT", help="The file's unit, if it does not say.")] = None,
@@ -51,9 +51,9 @@ def emulate(
     staged = [faults.parse_fault(text, emulator) for text in fault or ()]
     passes = (source.sampled(emulator.rate_hz, emulator.unit) for _ in (itertools.count() if loop else [0]))
     with contextlib.ExitStack() as stack:
-        if link is None and any(each.name == "unplug" for each in staged):
+        if link is None:
             link = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="breathd-"))) / device
-        line = cable.Cable(link and link.absolute())
+        line = cable.Cable(link.absolute())
         stack.callback(line.close)
         command = ["breathd", "drive", device, line.port, *emulator.flags(), "--instrument", device, "--simulated"]
         print(line.port, shlex.join(command), sep="\n", flush=True)

@@ -9,19 +9,21 @@ from pathlib import Path
 
 from ....records import InputError
 
-DRAIN_S = 2.0  # closing a pty discards what its other end has not read
+DRAIN_S = 5.0  # closing a pty discards what its other end has not read
 
 
 class Cable:
-    """`link` is kept pointing at the pty, whose own name may change each time that it is plugged in."""
+    """The port is a link to the pty, and is there only while that is.
 
-    def __init__(self, link: Path | None = None) -> None:
-        self._link = link
+    A pty's own name goes to the next terminal that is opened, where a driver that waits for its port must not find it.
+    """
+
+    def __init__(self, link: Path) -> None:
+        self._link, self.port = link, str(link)
         self._ends: tuple[int, int] | None = None  # the device's and the host's
         self._target = ""
         self.unsent = b""
         self.plug_in()
-        self.port = str(link or self._target)
 
     @property
     def plugged(self) -> bool:
@@ -33,7 +35,7 @@ class Cable:
         import tty
 
         link = self._link
-        if link and link.is_symlink() and not link.exists():  # left by an emulator that was killed
+        if link.is_symlink() and not link.exists():  # left by an emulator that was killed
             link.unlink()
         # The host's end stays open here too, so that the device's does not fail between two drivers.
         device, host = self._ends = os.openpty()
@@ -41,8 +43,7 @@ class Cable:
         os.set_blocking(device, False)
         self._target = os.ttyname(host)
         try:
-            if link:
-                link.symlink_to(self._target)
+            link.symlink_to(self._target)
         except OSError as error:
             self.close()
             raise InputError(f"{link}: {error.strerror}") from None
@@ -71,7 +72,7 @@ class Cable:
     def close(self) -> None:
         if self._ends is None:
             return
-        if self._link and self._link.is_symlink() and str(self._link.readlink()) == self._target:
+        if self._link.is_symlink() and str(self._link.readlink()) == self._target:
             self._link.unlink()
         for end in self._ends:
             os.close(end)

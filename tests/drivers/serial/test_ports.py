@@ -37,19 +37,18 @@ def wait_for_condition(out, condition):
     wait_for(lambda: out.conditions[-1:] == [(condition.text, condition.routine)], condition.text)
 
 
-def test_a_port_that_is_missing_then_no_port_then_busy_is_tried_until_it_works(tmp_path):
-    out, path, stop = Received(), tmp_path / "port", threading.Event()
+def test_a_port_that_is_missing_then_no_port_then_busy_is_tried_until_it_works(tmp_path, cable):
+    out, path, stop = Received(), tmp_path / "later", threading.Event()
     with driving(out, PAIRS["lines"][0](), path):
         wait_for_condition(out, port.MISSING)
         path.write_text("")
         wait_for_condition(out, port.UNUSABLE)
-        with contextlib.closing(Cable()) as cable:
-            with serial.Serial(cable.port, exclusive=True):
-                path.unlink()
-                path.symlink_to(cable.port)
-                wait_for_condition(out, port.BUSY)
-            with running(play, stop, PAIRS["lines"][1]("%"), itertools.repeat(4.0), cable, stop):
-                wait_for(lambda: out.t_s, "scans")
+        with serial.Serial(cable.port, exclusive=True):
+            path.unlink()
+            path.symlink_to(cable.port)
+            wait_for_condition(out, port.BUSY)
+        with running(play, stop, PAIRS["lines"][1]("%"), itertools.repeat(4.0), cable, stop):
+            wait_for(lambda: out.t_s, "scans")
     assert out.conditions[0] == (port.MISSING.text, False) and (None, False) in out.conditions
     assert str(tmp_path) not in repr(out.conditions)
 
@@ -139,10 +138,16 @@ def test_a_link_takes_the_place_of_no_file(tmp_path):
     assert path.read_text() == "mine"
 
 
-def test_on_windows_an_emulator_says_that_it_cannot_run(monkeypatch):
+def test_an_unplugged_cable_leaves_no_name_that_another_pty_could_take(cable, tmp_path):
+    assert (tmp_path / "port").is_char_device()
+    cable.close()
+    assert not list(tmp_path.iterdir())
+
+
+def test_on_windows_an_emulator_says_that_it_cannot_run(monkeypatch, tmp_path):
     monkeypatch.setattr(sys, "platform", "win32")
     with pytest.raises(InputError, match="Windows"):
-        Cable()
+        Cable(tmp_path / "port")
 
 
 def test_driving_imports_no_emulator():
