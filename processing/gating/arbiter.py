@@ -170,7 +170,9 @@ class Arbiter:
         start_s, end_s = breath.start_s - (delay_s or 0.0), breath.end_s - (delay_s or 0.0)
         if late and now_s - LATE_S < co2.last_s < end_s + (REPORTED_S if delay_s is not None else OFFSET_S):
             return "co2_late"
-        if not self._capnograph.covers(start_s, end_s + SAME * REPORTED_S):
+        if not self._timing(now_s) and co2.last_s >= now_s - STALE_S:
+            end_s = min(end_s, co2.last_s - STALE_S)
+        if not self._capnograph.covers(min(start_s, end_s), end_s) or end_s < co2.unbroken_since_s < end_s + REPORTED_S:
             return "co2_missing"
         near_s = 0.0 if self._timing(now_s) and end_s > self._tracker.state.since_s else max(co2.cycle_s, OFFSET_S)
         if any(first_s - near_s < end_s and start_s < last_s + near_s for first_s, last_s in co2.spans_s):

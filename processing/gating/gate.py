@@ -46,7 +46,7 @@ class Gate:
         cycle = self.history.between(cycle_start_s, end_s)
         usable = ~(np.isnan(cycle.values[:, -1]) | witnesses.spikes(cycle.values))
         t_s, values = cycle.t_s[usable], cycle.values[usable, :-1]
-        picked = pick(t_s, co2, self._capnograph.waveform(co2.start_s - LOOK_BACK_S, co2.end_s), timing)
+        picked = pick(t_s, co2, self._capnograph.waveform(co2.start_s - LOOK_BACK_S, co2.end_s + 1), timing)
         inspired, exhaling = values[picked.inspired], t_s >= start_s
         alveolar = picked.alveolar[exhaling[picked.alveolar]]
         if self._method == END_TIDAL:
@@ -99,5 +99,5 @@ class Gate:
 
     def _intensity(self, values: Array) -> dict[str, float]:
         present = ~np.isnan(values)
-        means = zip(self._labels, column_means(values, present).tolist(), present.any(axis=0).tolist(), strict=True)
-        return {label: mean for label, mean, measured in means if measured}
+        means = zip(self._labels, column_means(values, present).tolist(), present.sum(axis=0).tolist(), strict=True)
+        return {label: mean for label, mean, count in means if count}

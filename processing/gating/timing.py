@@ -8,10 +8,8 @@ import numpy as np
 from ...records.streams import Array
 from .correlation import MISFIT, inflation, mean_and_sd, smooth_rest, smoothness, support
 from .search import Match, Window
-from .waveform import GRID_S
+from .waveform import GRID_S, USUAL, WASHOUTS_S, grid_between
 
-WASHOUTS_S = np.array([0.0, 0.05, 0.1, 0.16, 0.25, 0.4, 0.6, 0.9, 1.4])
-USUAL = 2  # the one that the search presumes
 LIKELY_WASHOUT_S = 0.3  # a heated inlet's is shorter, so a longer one needs evidence
 EARLIER_S, LATER_S = 1.0, 0.5  # how far from the match the delay is sought; a washout makes the match late
 CHANNEL_LAG_S = 0.9  # and how far each channel's own, up to a third of a cycle
@@ -29,6 +27,7 @@ class Timing(msgspec.Struct, frozen=True, kw_only=True):
     doubt_s: float = 0.03
     washout_s: float = 0.1  # of the quickest channels
     sticky_washout_s: float = 0.2
+    slowest_washout_s: float = 0.2  # that the trace does not rule out
     noise: float = 0.2  # of one scan of a usual exhaled channel, as a share of its swing
     misfit: float = 0.0  # the variance that is neither explained nor white noise, as a share of the explained
     columns: list[int] = []  # the channels that follow the breath, the clearest first
@@ -41,10 +40,10 @@ def measure(window: Window, match: Match, seen: Array, cycle_s: float, scans_a_f
     reach_s = min(CHANNEL_LAG_S, cycle_s / 3)
     lags_s = _around(match.lag_s, reach_s, reach_s)
     templates = window.templates(seen[USUAL], lags_s)
-    co2_smoothness = float(smoothness(templates[len(templates) // 2]))
+    usual_smoothness = float(smoothness(templates[len(templates) // 2]))
     r = np.maximum(shapes @ templates.T, 0)
     best_r, own_smoothness = r.max(axis=1), smoothness(shapes)
-    worth = 1 / inflation(best_r, own_smoothness, co2_smoothness)
+    worth = 1 / inflation(best_r, own_smoothness, usual_smoothness)
     lag_s, lag_sd_s = mean_and_sd(lags_s, support(r, freedom * worth[:, None]))
 
     # A compound that clings to the inlet comes late, so only those that may be the first tell the delay.
@@ -60,7 +59,7 @@ def measure(window: Window, match: Match, seen: Array, cycle_s: float, scans_a_f
     frames = float(freedom / inflation(fit_r, smoothness(trace), co2_smoothness))
     odds = support(r, frames) - WASHOUTS_S[:, None] / LIKELY_WASHOUT_S
     delay_s = float(mean_and_sd(delays_s, np.logaddexp.reduce(odds, axis=0))[0])
-    washout_s = float(mean_and_sd(WASHOUTS_S, np.logaddexp.reduce(odds, axis=1))[0])
+    washout_s, washout_sd_s = map(float, mean_and_sd(WASHOUTS_S, np.logaddexp.reduce(odds, axis=1)))
 
     nearest = int(np.abs(WASHOUTS_S - washout_s).argmin())
     before, after = seen[nearest][window.waveform.lagged_cells(window.t_s, delay_s + np.array([EDGE_S, -EDGE_S]))]
@@ -70,7 +69,10 @@ def measure(window: Window, match: Match, seen: Array, cycle_s: float, scans_a_f
 
     exhaled = match.weights > 0 if (match.weights > 0).any() else quick
     late_s = float(np.quantile((lag_s - lag_sd_s)[exhaled], STICKY)) - quick_lag_s
-    white = np.maximum(1 - best_r**2 - smooth_rest(best_r, own_smoothness, co2_smoothness), 0)
+    sticky_washout_s = washout_s + max(late_s, 0.0) / math.log(2)  # an edge is half done after ln 2 of it
+    # Breaths that differ in depth leave a rest that is as smooth as the CO2, and is not noise.
+    unlike = smooth_rest(best_r, own_smoothness, usual_smoothness) / max(usual_smoothness, 0.5)
+    white = np.maximum(1 - best_r**2 - unlike, 0)
     # A series that switches evenly between two levels has a standard deviation of half its swing.
     noise = np.sqrt(white * scans_a_frame) / (2 * np.maximum(best_r, 0.01))
     return Timing(
@@ -79,7 +81,8 @@ def measure(window: Window, match: Match, seen: Array, cycle_s: float, scans_a_f
         fall_s=float(fall_s),
         doubt_s=float(doubts_s.max()),
         washout_s=washout_s,
-        sticky_washout_s=washout_s + max(late_s, 0.0) / math.log(2),  # an edge is half done after ln 2 of it
+        sticky_washout_s=sticky_washout_s,
+        slowest_washout_s=max(sticky_washout_s, washout_s + 2 * washout_sd_s),
         noise=float(np.median(noise[exhaled])),
         misfit=float(smooth_rest(fit_r, smoothness(trace), co2_smoothness) / max(fit_r**2, 1e-6)),
         columns=match.columns[np.argsort(match.weights < 0, kind="stable")].tolist(),
@@ -87,4 +90,4 @@ def measure(window: Window, match: Match, seen: Array, cycle_s: float, scans_a_f
 
 
 def _around(delay_s: float, earlier_s: float, later_s: float) -> Array:
-    return np.arange(round((delay_s - earlier_s) / GRID_S), round((delay_s + later_s) / GRID_S) + 1) * GRID_S
+    return grid_between(delay_s - earlier_s, delay_s + later_s)

@@ -12,14 +12,15 @@ from ..breath.arrays import column_means
 from ..breath.history import History, HistoryState
 from ..breath.spikes import Witnesses
 from .capnograph import Capnograph
-from .changes import changes
+from .changes import Changes, changes
 from .correlation import Baseline
 from .search import Match, Window, search
 from .settings import LONGEST_DELAY_S
-from .timing import USUAL, WASHOUTS_S, Timing, measure
-from .waveform import GRID_S
+from .timing import Timing, measure
+from .waveform import WASHOUTS_S, grid_between
 
 WINDOW_S, SHORT_WINDOW_S = 120.0, 30.0
+AMPLE_S, AMPLE_CYCLES = 40.0, 8  # are enough of a plain trace, and follow a drift more closely
 TRANSPORT_S = (0.0, 3.0)  # what a sample line can add
 OFFSET_S = 2.0  # between the clocks of two hosts, of either sign
 SPARE_S = 0.4  # so that a peak at the end of the range is still a peak
@@ -29,9 +30,13 @@ CONVINCING_S = 12.0  # over less, any two rhythms of about one rate can be made 
 AROUND_S = 1.5  # of a breath is compared too. Further off, the CO2 may be flat only because its line is off.
 PIECE_S, PIECE_CYCLES = 10.0, 2.5  # a piece of the baseline is too long to follow breaths
 MOST_MISFIT = 0.35  # a trace that plainly breathes, and leaves more than this, breathes to another rhythm
+PLAIN_NOISE = 0.1  # of the swing: under this, a trace is plain whatever the tracer makes of it
+MOST_CHANGES = 4  # that one look goes past
+FICKLE, PROBATION_S = 2, 60.0  # after so many changes in two windows, a new delay must hold this long
 
 # Logs of odds.
 FOUND = 14.0  # noise passes this less than once in a million tries
+BREATHING = 9.0  # for any delay, where the tracer has shown that the trace is not noise
 DECISIVE = 5.0  # a lead over the other delays
 NEEDS_OFFSET = 2.0  # against a delay that transport alone cannot explain
 KNOWN = 4.0  # for the last delay, and as much again while it has not been in doubt
@@ -47,6 +52,9 @@ class TrackerState(msgspec.Struct, kw_only=True):
     holds: bool = False  # whether the latest look bore it out
     refuted: bool = False  # whether it failed to, with enough frames that it should have
     since_s: float = -math.inf  # the delay was another before this, or there was none
+    fair_from_s: float = -math.inf  # from here on, no delay in the range looks back to CO2 from before that
+    changes_s: list[float] = []  # when the latest delays were seen to cease
+    ample: bool = False  # whether a short window will do
     witnesses: Witnesses = Witnesses()
 
 
@@ -86,29 +94,48 @@ class Tracker:
         """
         state, since_s = self.state, self.state.since_s
         frames = self._usable_frames(now_s)
-        found = self._search(frames, now_s, scan_s)
+        fit = self._fit(frames, now_s, scan_s, BREATHING if breathing else -math.inf)
+        if fit:
+            found, timing = fit
+            plain = breathing or timing.noise < PLAIN_NOISE
+            span_s = float(np.ptp(found.window.t_s))
+            sure = found.match.lead >= DECISIVE and span_s >= CONVINCING_S
+            # A delay that keeps changing is only another rhythm of about the same rate.
+            fickle = len(state.changes_s) >= FICKLE and state.changes_s[-FICKLE] > now_s - 2 * WINDOW_S
+            unrelated = plain and (timing.misfit > MOST_MISFIT or (fickle and not state.holds and span_s < PROBATION_S))
+            if (sure or must_choose or state.holds) and not unrelated:
+                state.timing, state.lag_s, state.timed_s = timing, found.match.lag_s, now_s
+                state.holds, state.refuted = True, False
+                state.ample = timing.noise < PLAIN_NOISE and found.match.lead >= 3 * DECISIVE
+                return
+        state.holds = state.ample = False
+        state.refuted |= state.since_s > since_s or self._has_seen_enough(frames)
+
+    def _fit(self, frames: Scans, now_s: float, scan_s: float, least_prior: float) -> tuple[_Found, Timing] | None:
+        """The timing of the frames since the last change. `since_s` moves on to each change that is found."""
+        state = self.state
+        found = self._search(frames, now_s, scan_s, least_prior)
         if not state.holds and len(frames) and frames.t_s[0] < now_s - 1.25 * SHORT_WINDOW_S:
             # Fewer frames with more evidence mean that the older ones are from before a change.
-            recent = self._search(_since(frames, now_s - SHORT_WINDOW_S), now_s, scan_s)
+            recent = self._search(_since(frames, now_s - SHORT_WINDOW_S), now_s, scan_s, least_prior)
             if recent and recent.match.evidence > (found.match.evidence + DECISIVE if found else FOUND):
                 found, state.since_s = recent, now_s - SHORT_WINDOW_S
-        for _ in range(3):
+        for _ in range(MOST_CHANGES):
             if found is None:
                 break
             frames = _since(frames, state.since_s)
             timing = measure(found.window, found.match, found.seen, self._cycle_s(), _scans_a_frame(frames, scan_s))
-            if (changed_s := self._change_s(frames, found, timing)) is None:
-                t_s = found.window.t_s
-                sure = found.match.lead >= DECISIVE and t_s[-1] - t_s[0] >= CONVINCING_S
-                if (sure or must_choose or state.holds) and not (breathing and timing.misfit > MOST_MISFIT):
-                    state.timing, state.lag_s, state.timed_s, state.holds = timing, found.match.lag_s, now_s, True
-                    state.refuted = False
-                    return
-                break
-            state.since_s, state.holds = changed_s, state.holds and changed_s < now_s - SHORT_WINDOW_S
-            found = self._search(_since(frames, changed_s), now_s, scan_s)
-        state.holds = False
-        state.refuted |= state.since_s > since_s or self._has_seen_enough(frames)
+            began_s, ceased_s = self._changes(frames, found, timing)
+            if began_s is not None and (ceased_s is None or began_s < ceased_s):
+                state.since_s = began_s
+            elif ceased_s is not None:
+                state.since_s, state.changes_s = ceased_s, [*state.changes_s, now_s][-FICKLE:]
+            else:
+                return found, timing
+            state.fair_from_s = state.since_s + self.range_s(now_s)[1] - timing.delay_s
+            state.holds &= state.since_s < now_s - 2 * CONVINCING_S
+            found = self._search(_since(frames, state.since_s), now_s, scan_s, least_prior)
+        return None
 
     def _has_seen_enough(self, frames: Scans) -> bool:
         t_s = frames.t_s[self._capnograph.near_breaths(frames.t_s, self.state.lag_s, self.state.lag_s)]
@@ -117,7 +144,8 @@ class Tracker:
     def _usable_frames(self, now_s: float) -> Scans:
         """With no spikes, and with no cell empty."""
         state = self.state
-        frames = self._frames.between(state.since_s, now_s)
+        window_s = max(AMPLE_S, AMPLE_CYCLES * self._cycle_s()) if state.ample else WINDOW_S
+        frames = self._frames.between(max(state.since_s, now_s - window_s), now_s)
         t_s, values = frames.t_s, frames.values[:, :-1]
         if len(t_s) < FEWEST_FRAMES:
             return Scans(t_s[:0], values[:0])
@@ -133,13 +161,14 @@ class Tracker:
         ranked, beyond = np.sort(values, axis=0), 1 + len(values) // 50
         return Scans(t_s, np.clip(values, ranked[beyond], ranked[-1 - beyond]))
 
-    def _search(self, frames: Scans, now_s: float, scan_s: float) -> _Found | None:
+    def _search(self, frames: Scans, now_s: float, scan_s: float, least_prior: float) -> _Found | None:
         if len(frames) < FEWEST_FRAMES:
             return None
         least_s, most_s = self.range_s(now_s)
         settled_s = most_s + 4 * WASHOUTS_S[-1]
         waveform = self._capnograph.waveform(frames.t_s[0] - settled_s, max(now_s, frames.t_s[-1] - least_s) + 1)
         rows = waveform.covers(frames.t_s - most_s, frames.t_s - least_s)
+        rows &= frames.t_s >= self.state.fair_from_s
         rows &= self._capnograph.near_breaths(frames.t_s, least_s - AROUND_S, most_s + AROUND_S)
         if not _enough(frames.t_s, rows):
             return None
@@ -147,9 +176,8 @@ class Tracker:
         baseline = Baseline(t_s, self._piece_s())
         window = Window(t_s, *baseline.shapes(values), values.mean(axis=1), baseline, waveform)
         seen = waveform.through_inlet(WASHOUTS_S, scan_s * math.sqrt(_scans_a_frame(frames, scan_s) ** 2 - 1))
-        delays_s = np.arange(round(least_s / GRID_S), round(most_s / GRID_S) + 1) * GRID_S
-        match = search(window, seen[USUAL], delays_s, self._log_prior)
-        if match is None or min(match.evidence, match.combined_support) < FOUND:
+        match = search(window, seen, grid_between(least_s, most_s), self._log_prior)
+        if match is None or min(match.evidence, match.combined_support) + max(match.prior, least_prior) < FOUND:
             return None
         return _Found(match, window, seen)
 
@@ -157,23 +185,20 @@ class Tracker:
         state = self.state
         if self._fixed_s is not None:
             return np.full_like(lags_s, 2 * KNOWN)
-        prior = -NEEDS_OFFSET * ((lags_s < TRANSPORT_S[0] - SPARE_S) | (lags_s > TRANSPORT_S[1] + SPARE_S))
+        prior = np.where((lags_s < TRANSPORT_S[0] - SPARE_S) | (lags_s > TRANSPORT_S[1] + SPARE_S), -NEEDS_OFFSET, 0.0)
         if state.timing is None:
             return prior
         step_s = np.abs(lags_s - state.lag_s)
         return np.where(step_s <= KNOWN_WITHIN_S, KNOWN * (1 + state.holds), prior - PER_SECOND_OF_STEP * step_s)
 
-    def _change_s(self, frames: Scans, found: _Found, timing: Timing) -> float | None:
-        """From when the frames must be looked at again, if the timing does not hold for all of them."""
+    def _changes(self, frames: Scans, found: _Found, timing: Timing) -> Changes:
         match, window, delay_s = found.match, found.window, timing.delay_s
         rows = window.waveform.known(window.waveform.cells(frames.t_s - delay_s))
         rows &= self._capnograph.near_breaths(frames.t_s, delay_s - AROUND_S, delay_s + AROUND_S)
         if not _enough(frames.t_s, rows):
-            return None
+            return Changes(None, None)
         trace = frames.values[:, match.columns][rows] @ (match.weights / window.lengths[match.columns])
-        seen = found.seen[np.abs(WASHOUTS_S - timing.washout_s).argmin()]
-        began_s, ceased_s = changes(frames.t_s[rows], trace, window.waveform, seen, delay_s, self._piece_s())
-        return began_s if ceased_s is None else ceased_s
+        return changes(frames.t_s[rows], trace, window.waveform, found.seen, delay_s, self._piece_s())
 
     def _cycle_s(self) -> float:
         return self._capnograph.state.cycle_s or PIECE_S
@@ -187,7 +212,7 @@ def _since(frames: Scans, t_s: float) -> Scans:
 
 
 def _enough(t_s: Array, rows: Mask) -> bool:
-    return rows.sum() >= FEWEST_FRAMES and np.ptp(t_s[rows]) >= SHORTEST_S
+    return bool(rows.sum() >= FEWEST_FRAMES and np.ptp(t_s[rows]) >= SHORTEST_S)
 
 
 def _scans_a_frame(frames: Scans, scan_s: float) -> float:

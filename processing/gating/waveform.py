@@ -8,7 +8,13 @@ from ...records.streams import Array, Mask, Rows
 
 GRID_S = 0.02  # a scan of the fastest spectrometer
 HOLE_S, HOLE_SAMPLES = 1.0, 3  # a longer stretch without CO2 is not bridged by a straight line
+WASHOUTS_S = np.array([0.0, 0.05, 0.1, 0.16, 0.25, 0.4, 0.6, 0.9, 1.4])  # the time constants of inlets that are tried
+USUAL, SLOW = 2, 6  # the two among them that a search begins with
 SETTLES = 6  # time constants, after which a washout has forgotten how it began
+
+
+def grid_between(first_s: float, last_s: float) -> Array:
+    return np.arange(round(first_s / GRID_S), round(last_s / GRID_S) + 1, dtype=np.float64) * GRID_S
 
 
 class Waveform:
