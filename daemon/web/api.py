@@ -20,7 +20,7 @@ from . import heatmap, recordings, waveform
 from .archive import Archive
 from .download import MEDIA_TYPES, Downloads
 from .files import file_routes
-from .guards import add_headers, errors_as_json, json_response, local_only
+from .guards import SERVER_LOG, add_headers, errors_as_json, json_response, local_only
 from .live import Live
 from .openapi import openapi
 from .route import JSON, Cursor, Fields, Route, payload
@@ -94,7 +94,7 @@ class Api:
         app.add_routes([*(route.definition() for route in self._routes), *file_routes()])
         app.on_response_prepare.append(add_headers)
         app.on_shutdown.append(lambda _: self._live.close())
-        self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
+        self._runner = web.AppRunner(app, access_log=None, logger=SERVER_LOG, shutdown_timeout=1)
 
     def _table(self) -> list[Route]:
         health = {200: {JSON: Health}, 503: {JSON: Health}}

@@ -32,7 +32,7 @@ _STATES: dict[bytes, StationState] = {b"online": "online", b"offline": "offline"
 
 
 class WardBreath(msgspec.Struct, frozen=True, kw_only=True):
-    """`age_s` counts from when it was heard, or for a `late` one from its own time if that is longer."""
+    """`age_s` counts from when it was heard, or for a `late` one from its own time."""
 
     rate_per_min: float | None = None
     quality: Quality

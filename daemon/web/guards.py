@@ -1,5 +1,6 @@
 """Who is answered, with which headers, and how an error is told."""
 
+import logging
 import re
 import sqlite3
 import zlib
@@ -7,6 +8,7 @@ from typing import Any
 
 import msgspec
 from aiohttp import web
+from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler
 
 from ...records import InputError
@@ -31,6 +33,15 @@ _HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "X-Frame-Options": "DENY",
 }
+
+
+def _is_our_fault(record: logging.LogRecord) -> bool:
+    """aiohttp would log a malformed request whole, with the subject that it was searching for."""
+    return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError | ConnectionError))
+
+
+SERVER_LOG = logging.getLogger(f"{__package__}.server")
+SERVER_LOG.addFilter(_is_our_fault)
 
 
 class Failure(msgspec.Struct, frozen=True):
@@ -71,8 +82,6 @@ async def errors_as_json(request: web.Request, handler: Handler) -> web.StreamRe
         return await handler(request)
     except InputError as error:
         return json_response(Failure(str(error)), 400)
-    except UnicodeError:
-        return json_response(Failure("the address holds bytes that are not UTF-8"), 400)
     except StoreError as error:
         return json_response(Failure(str(error)), 503)
     except (sqlite3.Error, zlib.error) as error:

@@ -48,27 +48,3 @@ def test_status_shows_each_instrument(lab, daemon, tmp_path):
     assert "ended, replayed" in lab.run("status", "--url", daemon.url).stdout
     daemon.stop()
     assert "no daemon answers" in lab.refusal("status", "--url", daemon.url)
-
-
-def test_a_page_from_elsewhere_can_neither_read_nor_change_anything(daemon):
-    start = "/api/v1/recordings/start", b'{"instrument": "a"}'
-    assert daemon.request(*start, Origin="http://elsewhere.example")[0] == 403
-    assert daemon.request("/api/v1/recordings", Host="elsewhere.example")[0] == 403
-    assert daemon.request("/api/v1/recordings") == (200, [])
-    assert daemon.request(*start, Origin=daemon.url)[0] == 200
-
-
-def test_a_bad_request_is_told_its_cause(daemon):
-    for body, cause in [
-        (b"{", "cannot be used"),
-        (b'{"instrument": "a", "subjcet": "x"}', "subjcet"),
-        (b'{"instrument": "a/b"}', "cannot name an instrument"),
-        (b'{"instrument": "a", "role": "standard"}', "--ppb"),
-        (b'{"instrument": "a", "method": "best"}', "no method 'best'"),
-        (b'{"instrument": "a", "background": "r0"}', "no background recording"),
-    ]:
-        code, answer = daemon.request("/api/v1/recordings/start", body)
-        assert (code, cause in answer["error"]) == (400, True), answer
-    assert daemon.request("/api/v1/results?after=x")[0] == 400
-    assert daemon.request("/api/v1/recordings/mark", b" " * 70_000)[0] == 413
-    assert daemon.request("/api/v1/recordings") == (200, [])

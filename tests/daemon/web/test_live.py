@@ -54,7 +54,6 @@ async def test_each_browser_gets_every_result_once_in_order_and_nothing_private(
     desk.start(subject="Ann Lee")
     peer.stream_in(breathing(60)[:100])
     earlier, views = len(desk.results()), len(desk.traces)
-    desk.tick(0)
     browsers = [await client.ws_connect("/") for _ in range(2)]
     desk.do(lambda station: station.controls.mark("cms", "Ann coughed"))
     peer.stream_in(breathing(60)[100:])
@@ -95,8 +94,9 @@ async def test_the_status_beats_and_the_stop_is_told(served, monkeypatch):
     assert browser.close_code == aiohttp.WSCloseCode.GOING_AWAY
 
 
-async def test_a_frozen_browser_is_dropped_and_holds_up_no_other(served, monkeypatch, caplog):
-    monkeypatch.setattr(module, "DROP_BYTES", module.THIN_BYTES)
+@pytest.mark.parametrize(("limit", "value"), [("DROP_BYTES", module.THIN_BYTES), ("FROZEN_S", 0.2)])
+async def test_a_frozen_browser_is_dropped_and_holds_up_no_other(served, monkeypatch, caplog, limit, value):
+    monkeypatch.setattr(module, limit, value)
     caplog.set_level("INFO")
     live, client = served
     browser = await client.ws_connect("/")
@@ -106,12 +106,12 @@ async def test_a_frozen_browser_is_dropped_and_holds_up_no_other(served, monkeyp
             b"GET / HTTP/1.1\r\nHost: localhost\r\nUpgrade: websocket\r\nConnection: Upgrade\r\n"
             b"Sec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==\r\nSec-WebSocket-Version: 13\r\n\r\n"
         )
-        for _ in range(200):
+        for _ in range(2000):
             live.hear(News(views=[ROW] * 20))
             assert await browser.receive_json(timeout=60) == [ROW] * 20
             if "was dropped" in caplog.text:
                 break
-    assert caplog.text.count("was dropped") == 1
+    assert caplog.text.count("was dropped") == 1 and "Traceback" not in caplog.text
 
 
 async def test_a_browser_that_is_behind_loses_views_before_results():

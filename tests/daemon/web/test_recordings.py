@@ -85,12 +85,15 @@ def test_a_recording_tells_its_channels_and_counts(desk, recording):
 @pytest.mark.parametrize("kinds", [(), ("breath", "mark")])
 def test_pages_of_results_are_the_stored_ones_in_their_order(desk, recording, monkeypatch, kinds):
     monkeypatch.setattr(history, "PAGE", 4)
-    Peer(desk, "other").hello()
+    (other := Peer(desk, "other")).hello()
+    other.send(breathing(20))
     seen, after = [], 0
     while after is not None:
         page = results(desk, recording, kind=kinds, limit=7, after=after)
         seen, after = seen + page["results"], page["next"]
-    assert [each["id"] for each in seen] == [r["id"] for r in desk.results() if not kinds or r["kind"] in kinds]
+    assert [each["id"] for each in seen] == [
+        r["id"] for r in desk.results(instrument="cms") if not kinds or r["kind"] in kinds
+    ]
     assert [each["note"] for each in seen if each["kind"] == "mark"] == ["<b>coughed</b>"]
 
 

@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import re
+import socket
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -137,6 +138,7 @@ def test_a_users_text_stays_text_and_a_run_comes_back_as_it_came(station):
     ("route", "code", "cause"),
     [
         ("recordings?subjcet=x", 400, "subjcet"),
+        ("results?after=x", 400, "after"),
         ("recordings?role=patient", 400, "patient"),
         ("recordings?since_ms=99999999999999999999", 400, "since_ms"),
         ("recordings?before=r0", 404, "no recording 'r0'"),
@@ -153,6 +155,22 @@ def test_a_users_text_stays_text_and_a_run_comes_back_as_it_came(station):
 def test_a_bad_request_is_told_its_cause(station, route, code, cause):
     status, answer = station.daemon.request("/api/v1/" + route.format(ms=station.ms))
     assert (status, cause in answer["error"]) == (code, True), answer
+
+
+def test_a_bad_body_is_told_its_cause_and_changes_nothing(station):
+    daemon, before = station.daemon, station.daemon.request("/api/v1/recordings?named=true")[1]
+    for body, cause in [
+        (b"{", "cannot be used"),
+        (b'{"instrument": "a", "subjcet": "x"}', "subjcet"),
+        (b'{"instrument": "a/b"}', "cannot name an instrument"),
+        (b'{"instrument": "a", "role": "standard"}', "--ppb"),
+        (b'{"instrument": "a", "method": "best"}', "no method 'best'"),
+        (b'{"instrument": "a", "background": "r0"}', "no background recording"),
+    ]:
+        code, answer = daemon.request("/api/v1/recordings/start", body, Origin=daemon.url)
+        assert (code, cause in answer["error"]) == (400, True), answer
+    assert daemon.request("/api/v1/recordings/mark", b" " * 70_000)[0] == 413
+    assert len(daemon.request("/api/v1/recordings?named=true")[1]) == len(before)
 
 
 @pytest.mark.parametrize(
@@ -173,6 +191,13 @@ def test_a_page_from_elsewhere_can_only_link_to_ours(station, headers):
         route = route.format(recording=station.ms, instrument="sim")
         assert station.daemon.request(route, b"{}" if "post" in methods else None, **headers)[0] == 403, route
     assert fetch(station.daemon, "/", **headers)[0] == (403 if "Host" in headers else 200)
+
+
+def test_a_malformed_search_is_refused_and_stays_out_of_the_log(station):
+    with socket.create_connection(("127.0.0.1", station.daemon.http_port)) as connection:
+        connection.sendall("GET /api/v1/recordings?q=Müller HTTP/1.1\r\nHost: localhost\r\n\r\n".encode())
+        assert b" 400 " in connection.recv(100)
+    assert "ller" not in station.daemon.log
 
 
 def test_the_page_and_plotly_are_served_under_a_strict_policy(station):
