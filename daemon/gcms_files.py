@@ -12,6 +12,7 @@ import numpy as np
 import platformdirs
 
 from ..drivers.formats.gcms import read_ladder, read_run, read_spectra, recognise
+from ..drivers.formats.mzml_trace import is_online_mzml
 from ..drivers.formats.source import Source, file_error
 from ..processing.gcms import INDEX_VERSION, GcmsSettings, Library, RunContext, analyse_run
 from ..records.gcms import GcmsRun, Ladder
@@ -41,7 +42,10 @@ def gcms_content(path: Path, kind: Kind | None) -> Literal["run", "spectra", "la
     """What a file holds, or None if it is to be read as a trace. `kind` is what the user says it is."""
     if kind not in (None, "gcms"):
         return None
-    return recognise(path) or ("run" if kind == "gcms" else None)
+    content = recognise(path)
+    if content == "run" and kind is None and path.is_file() and is_online_mzml(Source(path)):
+        return None
+    return content or ("run" if kind == "gcms" else None)
 
 
 def load_sample(path: Path) -> Sample:

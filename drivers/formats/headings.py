@@ -37,14 +37,18 @@ def words(heading: str) -> list[str]:
     return re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", heading).casefold())
 
 
-def is_index(heading: str, first_cells: Sequence[str]) -> bool:
-    """Whether a column only numbers the rows. Some headings leave that to the cells: NO is also nitric oxide."""
+def is_index(heading: str, first_cells: Sequence[str], by_ones: bool = False) -> bool:
+    """Whether a column only numbers the rows. Some headings leave that to the cells: NO is also nitric oxide.
+
+    `by_ones` is for cells too few for their rising to show anything.
+    """
     name = "".join(words(heading))
     if heading in ("", "#", "...1") or _INDEX.fullmatch(name):
         return True
     if not (_INDEX_IF_COUNTING.fullmatch(name) and all(re.fullmatch(r"\d{1,18}", cell) for cell in first_cells)):
         return False
-    return all(int(before) < int(after) for before, after in pairwise(first_cells))
+    steps = [int(after) - int(before) for before, after in pairwise(first_cells)]
+    return all(step == 1 if by_ones else step > 0 for step in steps)
 
 
 def is_co2(channel: Channel) -> bool:

@@ -1,6 +1,7 @@
 """What a user can say about a file where the file itself leaves doubt."""
 
 import math
+from collections.abc import Sequence
 from typing import Literal
 
 import msgspec
@@ -22,6 +23,8 @@ class ReadOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
     time_unit: Literal["ms", "s", "min", "h"] | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
+    table: str | None = None  # which of a Syft or Ionicon file's tables
+    phase: str | None = None  # which rows of a Syft export
     drift_step_ms: float | None = None  # for a GC-IMS matrix without axes, which then begin at 0
     retention_step_s: float | None = None
     transpose: bool = False  # the matrix has a column for each spectrum, and not a row
@@ -51,6 +54,13 @@ class ReadOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
                 b"0".decode(self.encoding, "replace")  # unlike codecs.lookup, this refuses "zip" and the like
             except (LookupError, ValueError):
                 raise InputError(f"--encoding {self.encoding!r} is not a known text encoding") from None
+
+
+def chosen_table(options: ReadOptions, tables: Sequence[str], default: str) -> str:
+    table = default if options.table is None else options.table.casefold()
+    if table not in tables:
+        raise InputError(f"--table is {options.table!r}, and for this format must be one of {', '.join(tables)}")
+    return table
 
 
 def mass_window(mz: float, width: float | None) -> tuple[float, float]:

@@ -24,6 +24,10 @@ class FileError(InputError):
         return type(self), (str(self), self.cause)  # so that it can come back from a worker process
 
 
+class UnfinishedError(InputError):
+    """What a file holds is sound, and too little to be read. One that is being written may mend that."""
+
+
 def file_error(path: Path, cause: str, sort: type[FileError] = FileError) -> FileError:
     """For a fault in a whole file or folder. `Source.error` can also name a line."""
     return sort(f"{path}: {cause}", cause)
@@ -79,9 +83,28 @@ class Source:
     def error(self, cause: str, line: int | None = None, column: str | None = None) -> FileError:
         return FileError(_placed(cause, self.path, line, column), _placed(cause, None, line, column))
 
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Names this file in an InputError from code that knows no file."""
+        try:
+            yield
+        except FileError:
+            raise
+        except InputError as error:
+            raise self.error(str(error)) from None
+
     def warn(self, cause: str, line: int | None = None, column: str | None = None) -> None:
         if (warning := _placed(cause, self.path, line, column)) not in self.warnings:
             self.warnings.append(warning)
+
+
+def read_at(path: Path, offset: int, size: int) -> bytes:
+    """For a file that another program is writing: it is open only for this moment. Raises OSError."""
+    if path.exists() and not path.is_file():  # opening a pipe would block
+        raise FileNotFoundError
+    with path.open("rb") as file:
+        file.seek(offset)
+        return file.read(size)
 
 
 def _placed(cause: str, path: Path | None, line: int | None, column: str | None) -> str:

@@ -111,6 +111,11 @@ class Table:
         return _join_quoted(self.source, read_lines(self.source, self._encoding))
 
 
+def opens_quote(text: str) -> bool:
+    """Whether a line ends within a quoted cell."""
+    return text.count('"') % 2 == 1 and not is_comment(text) and _OPENS_QUOTE.search(text) is not None
+
+
 def _join_quoted(source: Source, runs: Iterable[Lines]) -> Generator[Lines]:
     """Makes one line of a row that has line breaks within a quoted cell, as a wrapped heading has."""
     parts: list[str] = []
@@ -122,10 +127,9 @@ def _join_quoted(source: Source, runs: Iterable[Lines]) -> Generator[Lines]:
             continue
         numbers, texts = [], []
         for number, text in zip(lines.numbers, lines.texts, strict=True):
-            odd = text.count('"') % 2
             if not parts:
                 start = number
-            stays_open = not odd if parts else odd and not is_comment(text) and _OPENS_QUOTE.search(text)
+            stays_open = text.count('"') % 2 == 0 if parts else opens_quote(text)
             parts.append(text)
             if not stays_open:
                 numbers.append(start)

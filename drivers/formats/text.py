@@ -36,8 +36,8 @@ class Lines(NamedTuple):
 def read_lines(source: Source, encoding: str | None = None) -> Generator[Lines]:
     """The whole file in runs of bounded size."""
     head = source.head(4096)
-    chosen = _detect_encoding(head, encoding)
-    _refuse_binary(source, head.decode(chosen, "replace"))
+    chosen = detect_encoding(head, encoding)
+    refuse_binary(source, head.decode(chosen, "replace"))
     errors = "strict" if encoding or chosen != "utf-8" else "surrogateescape"
     number, rest, at_start = 1, "", True
     with source.open() as file, io.TextIOWrapper(file, chosen, errors) as stream:
@@ -50,10 +50,7 @@ def read_lines(source: Source, encoding: str | None = None) -> Generator[Lines]:
                 break
             if at_start:
                 text, at_start = text.removeprefix("\ufeff"), False
-            if not text.isascii() and _UNDECODED.search(text):
-                source.warn("this is not UTF-8, so it was read as Windows-1252; if names look wrong, give --encoding")
-                text = text.translate(_AS_WINDOWS_1252)
-            *texts, rest = (rest + text).split("\n")
+            *texts, rest = (rest + mended(source, text)).split("\n")
             if len(texts[0] if texts else rest) > MAX_LINE_LENGTH:  # only the first can be longer than a chunk
                 raise source.error(f"the line is longer than the limit of {MAX_LINE_LENGTH:,} characters", number)
             if texts:
@@ -63,7 +60,15 @@ def read_lines(source: Source, encoding: str | None = None) -> Generator[Lines]:
         yield Lines([number], [rest], 1.0, unterminated=True)
 
 
-def _detect_encoding(head: bytes, stated: str | None) -> str:
+def mended(source: Source, text: str) -> str:
+    """With the bytes that were not UTF-8 read as Windows-1252."""
+    if text.isascii() or not _UNDECODED.search(text):
+        return text
+    source.warn("this is not UTF-8, so it was read as Windows-1252; if names look wrong, give --encoding")
+    return text.translate(_AS_WINDOWS_1252)
+
+
+def detect_encoding(head: bytes, stated: str | None) -> str:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
@@ -76,7 +81,7 @@ def _detect_encoding(head: bytes, stated: str | None) -> str:
     return "utf-8"
 
 
-def _refuse_binary(source: Source, head: str) -> None:
+def refuse_binary(source: Source, head: str) -> None:
     text = head.rstrip("\0")  # a power cut leaves zeros after good text
     if (head and not text) or len(_CONTROL.findall(text)) > max(1, _BINARY_SHARE * len(text)):
         raise source.error("this is binary data, in no format that breathd reads")

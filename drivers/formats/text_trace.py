@@ -1,5 +1,6 @@
 """A table as a trace: plain CSV and TSV, OpenChrom CSV, and PTR-MS Viewer text."""
 
+import re
 from collections.abc import Generator
 from contextlib import closing
 from itertools import islice
@@ -7,7 +8,7 @@ from itertools import islice
 from ...records import Channel, Scans
 from ...records.streams import MAX_CHANNELS, MAX_LABEL_LENGTH
 from .cells import is_failed, is_missing, is_number
-from .headings import is_index, to_channel, with_distinct_labels, words
+from .headings import is_co2, is_index, to_channel, with_distinct_labels, words
 from .numeric import NumericReader
 from .options import ReadOptions, mass_window
 from .source import Source, excerpt
@@ -18,18 +19,32 @@ from .trace import TraceFile, first_time_fault
 _MAX_HEADING_LENGTH = MAX_LABEL_LENGTH - len(f" ({MAX_CHANNELS})")  # leaving room to number a repeat
 _ROWS_TO_JUDGE = 100  # what a column holds is judged from so many rows
 _CELLS_TO_JUDGE = 100_000  # or from fewer, where rows are very wide
+_FOR_TEXT = re.compile(r"\b(?:note|comment|remark|event|mark|marker|annotation|label|status|phase|subject)s?\b")
+
+
+class Columns:
+    """What a table's columns are: its time, and its channels by column.
+
+    Of a `growing` table only the first rows are known, so a column that is empty so far is a channel, and in `blank`.
+    """
+
+    def __init__(self, table: Table, options: ReadOptions, growing: bool = False) -> None:
+        refuse_long_headings(table)
+        self.format = _format(table)
+        samples = _first_cells(table)
+        self.time = TimeColumn(table, samples, options)
+        self.channels = _channels(table, samples, self.time.index, self.format, growing)
+        if options.masses:
+            self.channels = at_masses(table.source, self.channels, options)
+        named = (column for column, channel in self.channels.items() if channel.mz is None)
+        self.blank = [column for column in named if growing and all(map(is_missing, samples[column]))]
 
 
 class TextTrace(TraceFile):
     def __init__(self, source: Source, options: ReadOptions) -> None:
         table = self._table = Table(source, key_column(options), options.encoding)
-        _refuse_long_headings(table)
-        format = _format(table)
-        samples = _first_cells(table)
-        self._time = TimeColumn(table, samples, options)
-        channels = _channels(table, samples, self._time.index, format)
-        if options.masses:
-            channels = _at_masses(source, channels, options)
+        found = Columns(table, options)
+        self._time, channels, format = found.time, found.channels, found.format
         columns = [self._time.index, *channels]
         parsers = {self._time.index: self._time.clock} if self._time.clock else {}
         self._numbers = NumericReader(table, columns, options.decimal or table.decimal_mark(columns), parsers)
@@ -47,7 +62,7 @@ class TextTrace(TraceFile):
             yield Scans(t_s, values[:, 1:].copy()), progress
 
 
-def _refuse_long_headings(table: Table) -> None:
+def refuse_long_headings(table: Table) -> None:
     header = table.header
     for column, heading in enumerate(header.headings):
         if len(heading + header.units[column]) > _MAX_HEADING_LENGTH:
@@ -73,21 +88,28 @@ def _first_cells(table: Table) -> list[tuple[str, ...]]:
     return list(zip(*first, strict=True))
 
 
-def _channels(table: Table, samples: list[tuple[str, ...]], time_column: int, format: str) -> dict[int, Channel]:
+def _channels(
+    table: Table, samples: list[tuple[str, ...]], time_column: int, format: str, growing: bool
+) -> dict[int, Channel]:
     """By column. A column is a channel unless it is a time, a row number, text, or nameless."""
     header, source = table.header, table.source
     channels = {
         column: to_channel(heading, header.units[column])
         for column, heading in enumerate(header.headings)
         if column != time_column
-        and not is_index(heading, samples[column])
+        and not is_index(heading, samples[column], by_ones=growing)
         and not is_time(heading)
         and not (format == "openchrom-csv" and heading.casefold() == "ri")
     }
     # A mass is always a channel, so that text under it is an error and not a reason to drop it.
     named = [column for column, channel in channels.items() if channel.mz is None]
     ignored = []
-    for column, text in _without_numbers(table, named).items():
+    unfilled = _without_numbers(table, named)
+    filled = [channel for column, channel in channels.items() if column not in unfilled]
+    may_fill = growing and not (len(filled) == 1 and is_co2(filled[0]))  # a second channel would make it no capnogram
+    for column, text in unfilled.items():
+        if may_fill and not text and not _FOR_TEXT.search(" ".join(words(header.headings[column]))):
+            continue
         del channels[column]
         ignored.append(
             f"column {table.column_name(column)} " + (f"holds text, {excerpt(text)}" if text else "is empty")
@@ -120,7 +142,7 @@ def _without_numbers(table: Table, columns: list[int]) -> dict[int, str]:
     return found
 
 
-def _at_masses(source: Source, channels: dict[int, Channel], options: ReadOptions) -> dict[int, Channel]:
+def at_masses(source: Source, channels: dict[int, Channel], options: ReadOptions) -> dict[int, Channel]:
     """A table's peaks are summed already, so listing masses only picks columns."""
     picked = {}
     for mz in options.masses:

@@ -6,7 +6,7 @@ from contextlib import closing
 
 import numpy as np
 
-from ...records import Channel, Description, InputError, Scans
+from ...records import Channel, Description, Scans
 from ...records.streams import Array, Kind
 from .headings import is_co2
 from .source import Source
@@ -15,7 +15,7 @@ from .source import Source
 class TraceFile(ABC):
     """A recorded trace, from `open_trace`. It holds no file open between passes."""
 
-    format: str  # "csv", "tsv", "openchrom-csv", "ptrms-viewer" or "tofwerk-hdf5", or one of the GC-IMS formats
+    format: str  # such as "csv" or "tofwerk-hdf5"; docs/files.md and docs/ims-files.md list them
     description: Description
     warnings: list[str]  # for the user, each naming the file; complete after a pass
     progress: float  # 0 to 1 through the current pass
@@ -31,7 +31,7 @@ class TraceFile(ABC):
         self.progress = 0.0
         self.incomplete = None
         self.doubtful_end = False
-        self.description = columns if isinstance(columns, Description) else _describe(source, columns, kind)
+        self.description = columns if isinstance(columns, Description) else describe(source, columns, kind)
 
     def blocks(self) -> Iterator[Scans]:
         """A fresh pass over the scans, with the file's own times in seconds. No block is empty or over a few MB.
@@ -53,12 +53,10 @@ class TraceFile(ABC):
         """Each block, and the progress once it is read."""
 
 
-def _describe(source: Source, channels: Sequence[Channel], kind: Kind | None) -> Description:
+def describe(source: Source, channels: Sequence[Channel], kind: Kind | None) -> Description:
     kind = kind or ("co2" if len(channels) == 1 and is_co2(channels[0]) else "ms")
-    try:
+    with source.blamed():
         return Description(kind=kind, channels=tuple(channels), origin="replayed")
-    except InputError as error:
-        raise source.error(str(error)) from None
 
 
 def first_time_fault(t_s: Array, previous_s: float | None) -> tuple[int, str] | None:

@@ -3,6 +3,7 @@
 import binascii
 import zlib
 from abc import ABC, abstractmethod
+from collections.abc import Generator
 from xml.parsers import expat
 
 import numpy as np
@@ -38,6 +39,11 @@ class Document(ABC):
         """An error that says which scan is being read."""
 
     def parse(self) -> None:
+        for _ in self.steps():
+            pass
+
+    def steps(self) -> Generator[float]:
+        """Parses a piece at a time, and gives the share of the file that is done."""
         parser = self._parser
         parser.buffer_text = True
         parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
@@ -50,6 +56,7 @@ class Document(ABC):
                     parser.Parse(chunk)
                     if self._unbroken > _MAX_TEXT_LENGTH:
                         raise self.fault("an element is longer than any scan")
+                    yield self.source.fraction_read(file)
             except expat.ExpatError as error:
                 cause = f"the XML is corrupt: {expat.ErrorString(error.code)}"
                 raise self.source.error(cause, error.lineno, str(error.offset + 1)) from None
@@ -63,6 +70,7 @@ class Document(ABC):
             parser.Parse(b"", True)
         except expat.ExpatError:
             raise self.source.error("the file is cut short: it ends before its closing tag") from None
+        yield 1.0
 
     def count(self, attributes: dict[str, str], name: str) -> int:
         text = attributes.get(name, "").strip()

@@ -1,5 +1,8 @@
 """mzML 1.1 (Martens et al. 2011). Terms are known by their accessions in the PSI-MS vocabulary."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 import numpy.typing as npt
 
@@ -13,6 +16,7 @@ Terms = dict[str, dict[str, str]]  # each cvParam's attributes, by its accession
 
 _LEVEL, _MSN, _SELECTED_IONS, _PROFILE = "MS:1000511", "MS:1000580", "MS:1000582", "MS:1000128"
 _START_TIME, _MZ, _INTENSITY = "MS:1000016", "MS:1000514", "MS:1000515"
+_NEGATIVE = "MS:1000129"
 _LIGHT = {"MS:1000804", "MS:1000805", "MS:1000806"}  # spectra from an optical detector
 _TYPES = {
     "MS:1000521": np.dtype("<f4"),
@@ -38,29 +42,49 @@ _UNITS_S = {
 }
 
 
+class Spectrum(NamedTuple):
+    time_s: float
+    mz: npt.NDArray
+    intensity: npt.NDArray
+    profile: bool
+    selected_ions: bool
+    negative: bool
+
+
 def read_mzml(source: Source) -> MassRun:
-    document = _Mzml(source)
+    full_scans, selected_ions = ScanList(source), ScanList(source)
+
+    def take(each: Spectrum) -> None:
+        (selected_ions if each.selected_ions else full_scans).add(each.time_s, each.mz, each.intensity, each.profile)
+
+    document = Mzml(source, take)
     document.parse()
-    scans = document.full_scans or document.selected_ions
-    if document.seen < document.stated:
-        raise source.error(f"spectra are missing: the file states {document.stated:,}, and holds {document.seen:,}")
-    if document.seen and not scans:
-        raise source.error("none of the file's spectra is an MS1 scan")
+    scans = full_scans or selected_ions
+    document.check_count(len(scans))
     if left_out := document.seen - len(scans):
         source.warn(f"spectra other than full MS1 scans were left out: {left_out:,}")
     return scans.run()
 
 
-class _Mzml(Document):
-    def __init__(self, source: Source) -> None:
+class Mzml(Document):
+    """Hands each MS1 spectrum to `take`."""
+
+    def __init__(self, source: Source, take: Callable[[Spectrum], None]) -> None:
         super().__init__(source)
-        self.full_scans, self.selected_ions = ScanList(source), ScanList(source)
+        self._take = take
         self.stated = self.seen = 0  # spectra of all kinds
         self._groups: dict[str, Terms] = {}
         self._terms: Terms = {}  # of the group, spectrum or array that is open
         self._spectrum: Terms | None = None  # of the spectrum that is open, with those of its scans
         self._arrays: dict[str, npt.NDArray] = {}
         self._spectrum_points = self._array_points = 0
+
+    def check_count(self, kept: int) -> None:
+        """After the parse, of which `kept` spectra are of use."""
+        if self.seen < self.stated:
+            raise self.source.error(f"spectra are missing: the file states {self.stated:,}, and holds {self.seen:,}")
+        if self.seen and not kept:
+            raise self.source.error("none of the file's spectra is an MS1 scan")
 
     def fault(self, cause: str) -> FileError:
         return self.source.error(cause if self._spectrum is None else f"spectrum {self.seen}: {cause}")
@@ -123,8 +147,8 @@ class _Mzml(Document):
         mz, intensity = (self._arrays.get(kind, np.empty(0)) for kind in (_MZ, _INTENSITY))
         if len(mz) != len(intensity):
             raise self.fault(f"it has {len(mz):,} masses and {len(intensity):,} intensities")
-        scans = self.selected_ions if _SELECTED_IONS in terms else self.full_scans
-        scans.add(self._retention_s(terms), mz, intensity, _PROFILE in terms)
+        marks = (_PROFILE in terms, _SELECTED_IONS in terms, _NEGATIVE in terms)
+        self._take(Spectrum(self._retention_s(terms), mz, intensity, *marks))
 
     def _retention_s(self, terms: Terms) -> float:
         time = terms.get(_START_TIME, {})

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from breathd.drivers.formats import tofwerk
+from breathd.drivers.formats import hdf5, tofwerk
 from breathd.records import InputError
 
 from support.needs import real_data
@@ -57,7 +57,7 @@ def test_listed_masses_may_overlap_and_come_in_any_order(write):
 
 
 def test_segments_are_summed_and_slabs_change_nothing(write, monkeypatch):
-    monkeypatch.setattr(tofwerk, "_SLAB_SAMPLES", 24)
+    monkeypatch.setattr(tofwerk, "BLOCK_VALUES", 24)
     spectra = np.random.default_rng(0).integers(0, 100, (2, 3, 2, 6))
     trace = read_path(write(spectra=spectra), masses=(69,))
     assert trace.values[:, 0].tolist() == spectra[..., 5].sum(axis=2).ravel()[:4].tolist()
@@ -87,7 +87,7 @@ def test_an_option_for_text_is_ignored_aloud(write):
 def test_gzip_is_expanded_up_to_a_limit(write, tmp_path, monkeypatch):
     packed = gzip.compress(write().read_bytes())
     assert read_content(tmp_path, packed).values.tolist() == [[1, 14, 16, 32]] * 4
-    monkeypatch.setattr(tofwerk, "MAX_EXPANDED_BYTES", 1000)
+    monkeypatch.setattr(hdf5, "MAX_EXPANDED_BYTES", 1000)
     with pytest.raises(InputError, match="expands to over the limit"):
         read_content(tmp_path, packed)
 

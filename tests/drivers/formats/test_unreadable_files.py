@@ -98,10 +98,8 @@ def test_too_many_columns_are_refused(tmp_path, count, limit):
 @pytest.mark.parametrize(
     ("name", "what"),
     [
-        ("ms/advion-cms.datx", "an Advion .datx run"),
-        ("ms/sift-syft-export.csv", "a Syft SIFT-MS export"),
         ("gcms/andi/HP_CENTSIDH.CDF", "a netCDF file"),
-        ("gcms/runs/alkane-ladder.mzML.gz", "an XML or HTML file"),
+        ("gcms/runs/agilent-masshunter.D/AcqData/Contents.xml", "an XML or HTML file"),
     ],
 )
 def test_a_format_that_is_not_read_yet_is_named(name, what):
