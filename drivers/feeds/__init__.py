@@ -1,1 +1,1 @@
-"""Mass spectrometers' files and topics, followed as they grow."""
+"""Live feeds of mass spectrometers: files that are followed as they grow, and Ionicon's topic."""
