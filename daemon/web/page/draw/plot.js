@@ -30,9 +30,10 @@ export function plot(description, version, build, { look, still = false } = {}) 
 }
 
 export const axis = (title, more) => ({
-  title: { text: plain(title), standoff: 8 },
+  title: { text: plain(title), standoff: 8, font: { size: 13 } },
   gridcolor: token("grid"),
   linecolor: token("line"),
+  ticklabelstandoff: 4,
   zeroline: false,
   automargin: true,
   exponentformat: "SI",

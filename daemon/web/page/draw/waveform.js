@@ -6,7 +6,8 @@ import { token } from "../ui/theme.js";
 import { Surface, label, roundStep, ticks } from "./surface.js";
 
 const WINDOW_S = 30;
-const FRAME_S = 1 / 30;
+const FRAMES_A_PIXEL = 0.75; // smooth to the eye; a narrow waveform moves slowly and needs fewer
+const SHORTEST_FRAME_S = 1 / 30;
 const STILL_FRAME_S = 1; // for those who ask for less motion
 const HOLE_S = 3; // no line is drawn between points that are further apart
 const LEAST_CO2_RANGE = 5; // so that the noise of a flat capnogram is not blown up into waves, in any usual unit
@@ -18,19 +19,25 @@ class Waveform extends Surface {
   #headS = null; // the time at the right edge
   #paintedS = 0;
   #range = null;
-  #frame = 0;
+  #timer = 0;
 
   show(model) {
+    const changed = model.live !== this.model?.live;
     this.model = model;
-    if (!this.#frame) this.#frame = requestAnimationFrame(() => this.#animate());
+    if (changed || !model.live) this.paint();
+    if (model.live && !this.#timer) this.#animate();
   }
 
   #animate() {
-    this.#frame = 0;
-    if (!this.isConnected) return;
-    const moving = this.model.live && !lessMotion.matches;
-    if (nowS() - this.#paintedS >= (moving ? FRAME_S : this.model.live ? STILL_FRAME_S : 0)) this.paint();
-    if (moving) this.show(this.model);
+    const frameS = lessMotion.matches ? STILL_FRAME_S : Math.max(SHORTEST_FRAME_S, WINDOW_S / FRAMES_A_PIXEL / (this.width || 1000));
+    this.#timer = setTimeout(() => requestAnimationFrame(() => this.#frame()), 1000 * frameS);
+  }
+
+  #frame() {
+    this.#timer = 0;
+    if (!this.isConnected || !this.model.live) return;
+    this.paint();
+    this.#animate();
   }
 
   paint() {

@@ -5,8 +5,10 @@
 export const STALE_S = 2.5;
 
 const DRIFT = 1e-3; // far more than two quartz clocks run apart
-const GIVE_UP_S = 10; // a connection that is this far behind is replaced
+const BEHIND_S = 1;
+const GIVE_UP_S = 3; // a connection that stays behind for this long is replaced
 const ASLEEP_S = 2;
+const HELD_UP_S = 1;
 
 export const nowS = () => performance.now() / 1000;
 
@@ -15,6 +17,7 @@ const waiting = new Map();
 let requests = 0;
 let open = false;
 let lead = null; // the least that our clock has been ahead of the daemon's uptime, and when that was
+let behindSinceS = null;
 let wallLeadS = Date.now() / 1000 - nowS();
 
 export const link = {
@@ -41,7 +44,8 @@ function date(status) {
   link.delayS = leadS - lead.leadS;
   link.sentS = atS - link.delayS;
   open = true;
-  if (link.delayS > GIVE_UP_S) worker.postMessage({ type: "reconnect" });
+  behindSinceS = link.delayS > BEHIND_S ? (behindSinceS ?? atS) : null;
+  if (behindSinceS !== null && atS - behindSinceS > GIVE_UP_S) worker.postMessage({ type: "reconnect" });
 }
 
 /** On some systems the monotonic clock stands still in sleep. Our own wall clock then shows how long that was. */
@@ -55,8 +59,16 @@ function noticeSleep() {
 }
 
 export function listen({ onMessages, onTick }) {
+  let [tickedS, skipped] = [nowS(), false];
+  // After the page was held up, as by loading plotly, fresh statuses wait behind the first tick. To draw on it would
+  // flash "No connection".
+  function tick() {
+    skipped = !skipped && nowS() - tickedS > HELD_UP_S;
+    tickedS = nowS();
+    if (!skipped) onTick();
+  }
   worker.onmessage = ({ data }) => {
-    worker.postMessage({ type: "read" });
+    worker.postMessage({ type: "read", of: data.type });
     noticeSleep();
     if (data.type === "messages") {
       data.messages.filter((message) => message.kind === "status").forEach(date);
@@ -66,10 +78,8 @@ export function listen({ onMessages, onTick }) {
       waiting.delete(data.id);
       if ("value" in data) resolve(data.value);
       else reject(Object.assign(new Error(data.error), { status: data.status }));
-    } else {
-      if (data.type !== "tick") [open, lead] = [false, null];
-      onTick();
-    }
+    } else if (data.type === "tick") tick();
+    else [open, lead] = [false, null];
   };
   document.addEventListener("visibilitychange", () => {
     noticeSleep();

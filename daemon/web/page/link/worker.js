@@ -11,6 +11,7 @@ let socket = null;
 let heardMs = 0;
 let retryMs = 0;
 let unread = 0;
+let tickUnread = false; // a page that is busy gets one tick and not a pile of them
 
 function tell(message) {
   unread += 1;
@@ -43,7 +44,8 @@ function tick() {
   const nowMs = performance.now();
   if (socket && nowMs - heardMs > SILENCE_MS) drop();
   if (!socket && nowMs >= retryMs) connect();
-  tell({ type: "tick" });
+  if (!tickUnread) tell({ type: "tick" });
+  tickUnread = true;
 }
 
 async function request({ id, path, body }) {
@@ -58,8 +60,10 @@ async function request({ id, path, body }) {
 }
 
 onmessage = ({ data }) => {
-  if (data.type === "read") unread -= 1;
-  else if (data.type === "reconnect") drop();
+  if (data.type === "read") {
+    unread -= 1;
+    if (data.of === "tick") tickUnread = false;
+  } else if (data.type === "reconnect") drop();
   else request(data);
 };
 

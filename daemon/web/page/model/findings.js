@@ -46,10 +46,6 @@ export class Findings {
     return `${this.recording} ${this.changes}`;
   }
 
-  get inApnoea() {
-    return this.events.findLast((event) => event.kind === "apnoea")?.state === "began";
-  }
-
   /** The features that come from the breath: the confirmed first, then the strongest. */
   get fromBreath() {
     return [...this.verdicts.values()]

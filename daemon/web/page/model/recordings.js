@@ -7,6 +7,7 @@ import { Findings } from "./findings.js";
 
 export const BREATHS_REVIEWED = 2000; // over two hours of them
 const RUNS_LISTED = 12;
+const RUNS_READ = 3; // in search of one that was scored; breath and room air usually alternate
 const REFRESH_S = 3;
 
 /** A recording's subject, note and so on, which the live messages leave out. */
@@ -27,26 +28,21 @@ export const storedWaveform = (id, fields, version = "") =>
 export const storedHeatMap = (id, version) => fetched(`heatmap ${id}`, () => ask(`${recordingPath(id)}/heatmap`), version);
 
 /**
- * A gas chromatograph's latest `runs`, newest first, each as { recording, findings }. `latest` is the newest that has
- * closed, and `scored` the newest that was scored against a background.
+ * A gas chromatograph's latest `runs`, newest first. `latest` is the newest that has closed and `scored` the newest
+ * that was scored against room air, each as { recording, findings }.
  */
 export function recentRuns(instrument) {
   const { id, state } = instrument.status.recording ?? {};
   return fetched(`runs ${instrument.name}`, () => loadRuns(instrument.name), `${id} ${state} ${instrument.closings}`);
 }
 
-const runsRead = new Map(); // by instrument, then by recording; a closed run never changes
-
-async function loadRuns(name) {
-  const rows = (await ask(withQuery("/recordings", { instrument: name, last: RUNS_LISTED }))).reverse();
-  const read = async (recording) => {
-    const id = recording.recording;
-    if (recording.state !== "closed") return { recording, findings: null };
-    return runsRead.get(name)?.get(id) ?? { recording, findings: await readResults(new Findings(id, RUNS_LISTED)) };
-  };
-  const runs = [];
-  for (const row of rows) runs.push(await read(row));
-  const closed = runs.filter((run) => run.findings);
-  runsRead.set(name, new Map(closed.map((run) => [run.recording.recording, run])));
-  return { runs, latest: closed[0], scored: closed.find((run) => run.findings.verdicts.size) };
+async function loadRuns(instrument) {
+  const runs = (await ask(withQuery("/recordings", { instrument, last: RUNS_LISTED }))).reverse();
+  const found = { runs };
+  for (const recording of runs.filter((run) => run.state === "closed" && (run.scans || run.peaks || run.error)).slice(0, RUNS_READ)) {
+    const whole = { recording, findings: await readResults(new Findings(recording.recording, RUNS_LISTED)) };
+    found.latest ??= whole;
+    if (whole.findings.verdicts.size) return { ...found, scored: whole };
+  }
+  return found;
 }

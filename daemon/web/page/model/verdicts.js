@@ -3,7 +3,7 @@
 
 import { STALE_S, link } from "../link/link.js";
 import { ago, count, sentence, span } from "../ui/format.js";
-import { POOR_BECAUSE, isRun } from "../ui/words.js";
+import { POOR_BECAUSE, UNGATED_BECAUSE, isRun } from "../ui/words.js";
 import { goodOf } from "./findings.js";
 
 const SCAN_SLACK_S = 1.5; // how overdue the next scan of a slow instrument may be
@@ -39,7 +39,7 @@ export function working(instrument) {
 export function currentBreath(instrument) {
   const { findings, status } = instrument;
   const last = findings.breaths.at(-1);
-  if (!last || last.late || findings.inApnoea) return null;
+  if (!last || last.late || status.recording.apnoea) return null;
   const cycleS = last.rate_per_min ? 60 / last.rate_per_min : Infinity;
   const standsS = Math.min(BREATH_STANDS_S[1], Math.max(BREATH_STANDS_S[0], 2.5 * cycleS));
   return status.recording.duration_s - last.end_s <= standsS ? last : null;
@@ -51,12 +51,12 @@ export function breathing(instrument) {
   const last = recent.at(-1);
   if (status.recording && status.recording.role !== "breath") return answer("idle", "Not expected", "This is not a breath recording");
   const pause = status.recording && `No breath for ${span(status.recording.duration_s - (last?.end_s ?? 0))}`;
-  if (findings.inApnoea) return answer("bad", "No breaths", pause);
-  if (!last) return answer("busy", "Waiting", "No breath found yet");
+  if (status.recording?.apnoea) return answer("bad", "No breaths", pause);
+  if (!last) return answer("busy", "Waiting", status.recording?.breaths ? "Reading the breaths so far" : "No breath found yet");
   if (last.late) return answer("busy", "Waiting", "No breath found since the interruption");
   if (!currentBreath(instrument)) return answer("warn", "No breaths", pause);
   const good = goodOf(recent).length;
-  const tally = recent.length > 1 ? `${good} of the last ${recent.length} good` : "The first breath was good";
+  const tally = recent.length > 1 ? `${good} of the last ${recent.length} were good` : "The first breath was good";
   if (last.quality === "poor") return answer("warn", "Poor", POOR_BECAUSE[last.reason] ?? "The last breath was poor");
   return 2 * good > recent.length ? answer("good", "Good", tally) : answer("warn", "Uneven", tally);
 }
@@ -64,9 +64,9 @@ export function breathing(instrument) {
 /** Also gives the `share` of the targets that have enough. */
 export function sampled(instrument) {
   const { targets, enough } = instrument.findings;
-  const { role, waiting_for, breaths } = instrument.status.recording ?? {};
+  const { role, waiting_for } = instrument.status.recording ?? {};
   if (role && role !== "breath") return answer("idle", "Not judged", "Only a breath recording is judged");
-  if (!targets.size) return breaths > 1 ? answer("idle", "Not judged", "No target compound is tracked") : answer("busy", "Not yet", "Waiting for good breaths");
+  if (!targets.size) return instrument.findings.breaths.length > 2 ? answer("idle", "Not judged", "No target compound is tracked") : answer("busy", "Not yet", "Waiting for good breaths");
   if (waiting_for?.length === 0) return { ...answer("good", "Enough", "Every target is steady"), share: 1 };
   const missing = [...targets.keys()].filter((name) => !enough.has(name));
   const detail = missing.length === 1 ? `Waiting for ${missing[0]}` : `${enough.size} of ${count(targets.size, "target")} steady`;
@@ -80,19 +80,22 @@ export function gating(instrument) {
   if (!capnograph) return null;
   if (!last?.gating) return answer("busy", "CO₂ gating: waiting", `Paired with ${capnograph}`);
   if (last.gating === "co2") return answer("good", "CO₂ gating on", `${capnograph} picks the scans`);
-  return answer("warn", "CO₂ gating off", sentence((last.gating_reason ?? "the waveform picks the scans").replaceAll("_", " ")));
+  return answer("warn", "CO₂ gating off", `${UNGATED_BECAUSE[last.gating_reason] ?? "CO₂ cannot be used"}, so the signal itself picks the scans`);
 }
 
 /** How a GC run went. Only one of a GC-MS is checked for quality. */
-export function outcome({ recording, findings } = {}) {
-  const run = findings?.summary.gcms_run;
-  if (!recording) return answer("idle", "No run yet", "Runs appear here as they end");
-  if (recording.error) return answer("bad", "Failed", sentence(recording.error));
-  if (recording.stream_kind === "ims") {
-    return recording.state === "closed" ? answer("good", "Complete", `${count(recording.peaks, "peak")} found`) : answer("busy", "Running", "");
-  }
-  if (recording.state === "waiting") return answer("idle", "Not begun", "");
-  if (!run) return answer("busy", "Analysing", "The results follow shortly");
-  if (run.quality === "poor") return answer("warn", "Poor", run.problems.map(sentence).join(". "));
-  return answer("good", "Good", "It passed every check");
+export function outcome(recording) {
+  const { error, state, stream_kind, scans, peaks, quality, problems } = recording;
+  if (error) return answer("bad", "Failed", sentence(error));
+  if (state === "waiting") return answer("idle", "Not begun", "");
+  if (state === "open") return answer("busy", stream_kind === "ims" ? "Running" : "Analysing", "");
+  if (!scans && !peaks) return answer("idle", "Empty", "");
+  if (quality === "poor") return answer("warn", "Poor", problems.map(sentence).join(". "));
+  return answer("good", quality ? "Good" : "Complete", "");
+}
+
+/** From the value of `recentRuns`. */
+export function lastRun(recent) {
+  if (!recent) return answer("idle", "Loading", "");
+  return recent.latest ? outcome(recent.latest.recording) : answer("idle", "None yet", "Runs appear here as they end");
 }

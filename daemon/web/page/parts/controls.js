@@ -32,6 +32,7 @@ export function recordingLabel(instrument) {
   const line = (look, doing, { id, role }, length) =>
     h("p.recording", { class: link.online && look }, icon("record"), h("span", doing), h("strong", nameOf(id)), h("span.muted", ROLES[role]), length && h("span.length", length));
   if (started && started.id !== recording?.id && started.state === "waiting") return line("", isRun(instrument.kind) ? "Next run" : "Starting", started);
+  if (isOpen(instrument) && instrument.kind === "gcms") return line("", "Analysing", recording);
   if (isOpen(instrument) && recording.named) return line("on", link.online ? "Recording" : "Was recording", recording, stopwatch(recording.duration_s));
   if (isRun(instrument.kind) && recording) return line("", isOpen(instrument) ? "This run" : "Last run", recording);
   return h("p.recording.muted", isRun(instrument.kind) ? "No run yet" : "No subject is being recorded");

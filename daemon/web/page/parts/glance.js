@@ -22,7 +22,7 @@ export function numeric(label, value, { unit, note, ageS = null, look } = {}) {
   const stale = ageS !== null;
   return h(
     ".numeric",
-    { key: label, class: [look, stale && "stale", value === NOTHING && "none"].filter(Boolean).join(" "), role: "group", "aria-label": label },
+    { key: label, class: [look, stale && "stale", value === NOTHING && "none"], role: "group", "aria-label": label },
     h(".label", label),
     h(".reading", h("span.value", value === NOTHING ? "– –" : value), unit && h("span.unit", unit)),
     stale && Number.isFinite(ageS) ? h(".note.age", icon("busy"), ago(ageS)) : h(".note", note),

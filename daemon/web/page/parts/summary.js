@@ -21,12 +21,11 @@ export const about = (recording) => [
   ["Reference", recording.recording],
 ];
 
-export function keyFigures(whole) {
-  const { recording, findings } = whole;
+export function keyFigures({ recording, findings }) {
   const length = ["Length", stopwatch(recording.duration_s)];
-  const fromBreath = ["From the breath", findings.verdicts.size ? findings.fromBreath.length : null];
+  const fromBreath = ["Signals from the breath", findings.verdicts.size ? findings.fromBreath.length : null];
   if (isRun(recording.stream_kind)) {
-    const { tone, word } = outcome(whole);
+    const { tone, word } = outcome(recording);
     return [length, [recording.stream_kind === "ims" ? "Peaks" : "Compounds", recording.peaks], fromBreath, ["Run", state(tone, word)]];
   }
   const { breaths, enough, targets } = findings;
@@ -40,6 +39,7 @@ export function keyFigures(whole) {
     ["Good breaths", [good.length, h("span.unit", `of ${breaths.length}`)]],
     ["Mean rate", rate && [fixed(rate), h("span.unit", "/min")]],
     ["Mean end-tidal CO₂", endTidal && [co2(endTidal, unit), h("span.unit", unit)]],
+    ["Apnoeas", recording.stream_kind === "co2" ? findings.events.filter((event) => event.state === "began").length : null],
     fromBreath,
     ["Sampled", targets.size ? (sufficient ? state("good", "Enough") : state("warn", "Not enough")) : null],
   ];

@@ -1,5 +1,6 @@
 // The tables of findings, for the monitors and for a review.
 
+import { ratio } from "../model/findings.js";
 import { h } from "../ui/dom.js";
 import { NOTHING, amount, co2, count, fixed, sentence, stopwatch, times } from "../ui/format.js";
 import { empty, panel, state, table } from "../ui/widgets.js";
@@ -11,7 +12,7 @@ const byId = { key: (row) => row.id };
 export function featureName(feature) {
   const [, seconds, axis, place] = /^rt([\d.]+)_(rip|mz)([\d.]+)$/.exec(feature) ?? [];
   if (!axis) return channelName(feature);
-  return axis === "mz" ? `${(seconds / 60).toFixed(2)} min, m/z ${place}` : `${seconds} s, drift ${place}`;
+  return axis === "mz" ? `${(seconds / 60).toFixed(2)} min, m/z ${place}` : `${seconds} s, ${place}\u00a0RIP`;
 }
 
 export const foldChange = (verdict) => `${verdict.lower_bound && verdict.fold_change < 1e4 ? "≥\u202f" : ""}${times(verdict.fold_change)}`;
@@ -27,8 +28,8 @@ export function onBreathPanel(findings, { stale = false, runs = false, most } = 
   };
   const columns = [
     ["Signal", named, "wide"],
-    ["Over room air", foldChange, "number"],
-    [runs ? "Pairs" : "At breath", (verdict) => verdict.n, "number"],
+    ["Over air", foldChange, "number"],
+    [runs ? "Pairs" : "Breaths", (verdict) => verdict.n, "number"],
     ["Verdict", certainty],
   ];
   const aside = found.length > 0 && (runs ? `${found.length} possible` : `${confirmed} confirmed, ${found.length - confirmed} possible`);
@@ -45,9 +46,9 @@ export function breathsPanel(breaths, { title = "Breaths", stale = false } = {})
   const columns = [
     ["No.", (breath) => breath.index + 1, "number"],
     ["At", (breath) => stopwatch(breath.end_s), "number"],
-    ["Rate", (breath) => fixed(breath.rate_per_min), "number"],
-    breaths.some((breath) => breath.end_tidal_co2 != null) && ["CO₂", (breath) => co2(breath.end_tidal_co2, unit), "number"],
-    ["Quality", (breath) => (breath.quality === "good" ? state("good", "Good") : state("warn", POOR_BECAUSE[breath.reason] ?? "Poor")), "wide"],
+    ["Rate /min", (breath) => fixed(breath.rate_per_min), "number"],
+    breaths.some((breath) => breath.end_tidal_co2 != null) && [`CO₂ ${unit ?? ""}`, (breath) => co2(breath.end_tidal_co2, unit), "number"],
+    ["Quality", (breath) => (breath.quality === "good" ? state("good", "Good") : state("warn", POOR_BECAUSE[breath.reason] ?? "Poor"))],
   ];
   return panel(title, { look: stale ? "stale" : null }, breaths.length ? table(title, columns, breaths, byId) : empty("wave", "No breaths"));
 }
@@ -91,6 +92,17 @@ export function compoundsPanel({ components, verdicts }, { stale = false } = {})
     { aside: components.length > 0 && `${components.length} found`, look: stale ? "stale" : null },
     components.length ? table("Compounds", columns, components, byId) : empty("search", "No compounds"),
   );
+}
+
+/** The tracked compounds of one GC run, if it has any. */
+export function runTargetsPanel(findings, { stale = false } = {}) {
+  const targets = [...(findings?.targets.values() ?? [])].map((points) => points.at(-1));
+  const columns = [
+    ["Putative name", (target) => target.name, "wide"],
+    ["Level", (target) => `${amount(target.value)} ${target.unit}`, "number"],
+    ["Over room air", (target) => times(ratio(target.value, target.background)), "number"],
+  ];
+  return targets.length > 0 && panel("Target compounds", { look: stale ? "stale" : null }, table("Target compounds", columns, targets));
 }
 
 const EVENT_WORDS = {

@@ -14,7 +14,7 @@ export function averaged(points) {
 }
 
 /** Live, a tile shows the last breath, and `oldS` is that breath's age if it is not current. In a `review`, the mean. */
-export function targetsPanel(findings, { review = false, oldS = null } = {}) {
+export function targetsPanel(findings, { review = false, oldS = null, expected = true } = {}) {
   const tile = ([name, points]) => {
     const { value, background, unit, putative, rse_percent, below_detection_limit } = review ? averaged(points) : points.at(-1);
     const over = ratio(value, background);
@@ -35,7 +35,7 @@ export function targetsPanel(findings, { review = false, oldS = null } = {}) {
   return panel(
     review ? "Target compounds, mean of the good breaths" : "Target compounds",
     { aside: legend, look: "targets" },
-    findings.targets.size ? h("ul.tiles", [...findings.targets].map(tile)) : empty("wave", "No levels yet", "Each tracked compound appears here with the first breath."),
+    findings.targets.size ? h("ul.tiles", [...findings.targets].map(tile)) : empty("wave", "No levels yet", expected ? "Each tracked compound appears here with the first breath." : "Levels are shown in a breath recording."),
   );
 }
 

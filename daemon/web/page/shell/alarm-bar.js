@@ -3,7 +3,7 @@
 import { STALE_S, ask, link, nowS } from "../link/link.js";
 import { station } from "../model/station.js";
 import { h } from "../ui/dom.js";
-import { ago, span, stopwatch } from "../ui/format.js";
+import { ago, stopwatch } from "../ui/format.js";
 import { icon } from "../ui/icons.js";
 import { redraw } from "../ui/redraw.js";
 import { button } from "../ui/widgets.js";
@@ -30,6 +30,12 @@ const silencedForS = (alarm) => (alarm.silenced_until_ms ? Math.max(0, -station.
 const lost = () => !link.online && (station.status !== null || nowS() > STALE_S);
 
 export const prioritySign = (priority) => h("span.priority", h("span", { "aria-hidden": true }, SIGNS[priority]), h("span.unseen", `${priority} priority: `));
+
+/** An instrument's most urgent alarm that nobody has acknowledged, if any. */
+export const unheeded = (instrument) => (link.online ? byUrgency(instrument.alarms).find((alarm) => !alarm.acknowledged) : undefined);
+
+/** A latched alarm must not read as one that still holds. */
+export const alarmText = ({ state, message }) => [state === "latched" && [h("span.over", "Over"), " "], message];
 
 /** The priority that should be heard now, or null. */
 export function audible() {
@@ -76,18 +82,18 @@ function lossRow() {
 }
 
 function alarmRow(alarm, more) {
-  const { instrument, name, priority, acknowledged, message } = alarm;
+  const { instrument, name, priority, acknowledged } = alarm;
   const send = (what, fields) => () => ask(`/alarms/${what}`, { instrument, name, ...fields }).catch(notifyFailure);
   const leftS = silencedForS(alarm);
   const ageS = station.secondsSince(alarm.raised_ms);
-  const when = !link.online ? "as last heard" : alarm.state === "latched" ? `over now, began ${ago(ageS)}` : `for ${span(ageS)}`;
+  const when = !link.online ? "as last heard" : `raised ${ago(ageS)}`;
   return h(
     ".alarm",
-    { key: `${instrument}/${name}`, class: [priority, alarm.state, acknowledged && "acknowledged", !link.online && "old"].filter(Boolean).join(" ") },
+    { key: `${instrument}/${name}`, class: [priority, alarm.state, acknowledged && "acknowledged", !link.online && "old"] },
     prioritySign(priority),
     h(
       ".words",
-      h("strong", { role: acknowledged ? null : "alert" }, message),
+      h("strong", { role: acknowledged ? null : "alert" }, alarmText(alarm)),
       h("span", station.instrument(instrument) ? h("a", { href: hrefOf("instrument", instrument) }, instrument) : instrument, ` · ${when}`),
     ),
     more,

@@ -7,24 +7,27 @@ import { h } from "../ui/dom.js";
 import { icon } from "../ui/icons.js";
 import { switchTheme, theme } from "../ui/theme.js";
 import { button } from "../ui/widgets.js";
+import { unheeded } from "./alarm-bar.js";
 import { hrefOf, route } from "./routes.js";
 import { soundState, switchSound } from "./sound.js";
 
+const LOGO = document.querySelector("link[rel=icon]").href;
 const SOUND_LABELS = { on: "Sound on", off: "Sound off", blocked: "Press for sound" };
 
 export function header() {
   const [view, name] = route();
   const tab = (label, href, current, ...more) => h("a.tab", { key: href, href, "aria-current": current ? "page" : null }, more, label);
   const instrumentTab = (instrument) => {
-    const { tone, word } = working(instrument);
-    const sign = h("span.sign", { class: `tone-${link.online ? tone : "idle"}`, title: word }, icon(link.online ? tone : "idle"));
+    const health = working(instrument);
+    const [tone, word] = unheeded(instrument) ? ["bad", "Alarm"] : [link.online ? health.tone : "idle", health.word];
+    const sign = h("span.sign", { class: `tone-${tone}`, title: word }, icon(word === "Alarm" ? "bell" : tone));
     return tab([instrument.name, h("span.unseen", `: ${word}`)], hrefOf("instrument", instrument.name), view === "instrument" && name === instrument.name, sign);
   };
   const sound = soundState();
   return h(
     "header.masthead",
     button("Skip to the content", { look: "skip", onclick: () => document.getElementById("view").focus() }),
-    h(".brand", h("img", { src: "/page/icon.svg", alt: "" }), h("div", h("strong", "breathd"), h("span", station.status ? `Station ${station.status.station}` : "Connecting"))),
+    h(".brand", h("img", { src: LOGO, alt: "" }), h("div", h("strong", "breathd"), h("span", station.status ? `Station ${station.status.station}` : "Connecting"))),
     h(
       "nav",
       { "aria-label": "Views" },

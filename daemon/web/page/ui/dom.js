@@ -7,13 +7,13 @@ const SVG = "http://www.w3.org/2000/svg";
 /**
  * One element, such as h("p.note", { id: "x" }, "text").
  * Besides attributes it takes `key` (its identity among its siblings), `on...` (handlers) and `model` (the input of a
- * custom element). A child may be a list, and one that is null, false or "" is left out.
+ * custom element). A child or a `class` may be a list, and what is null, false or "" in it is left out.
  */
 export function h(selector, ...rest) {
   const [tag, ...classes] = selector.split(".");
   const given = rest[0]?.constructor === Object && !rest[0].tag ? rest.shift() : {};
   const { key = null, model, ...props } = given;
-  props.class = [...classes, props.class].filter(Boolean).join(" ") || null;
+  props.class = [classes, props.class].flat().filter(Boolean).join(" ") || null;
   return { tag: tag || "div", key, model, props, children: flatten(rest) };
 }
 

@@ -18,6 +18,13 @@ export const POOR_BECAUSE = {
   gap: "Part of it was missed",
 };
 
+export const UNGATED_BECAUSE = {
+  co2_missing: "No CO₂ is arriving",
+  co2_late: "The CO₂ arrives too late",
+  co2_flat: "The CO₂ shows no breath",
+  co2_unmatched: "The CO₂ does not match these breaths",
+};
+
 export const DOWNLOADS = {
   breath: "Breaths",
   target: "Target compounds",

@@ -67,7 +67,7 @@ function waveforms(both) {
   const second = a.recording === b.recording ? first : first.value && storedWaveform(b.recording, { channel }, b.scans);
   if (!second?.value) return panel("Waveforms", {}, empty("wave", first.error || second?.error ? "No waveforms" : "Loading the waveforms"));
   const curves = [first, second].map(({ value }, i) => ({ x: value.t_s, y: value.value, name: legend(both[i], i), title: [channelName(value.channel), value.unit].filter(Boolean).join(", ") }));
-  return panel("Waveforms", {}, plot("Both waveforms", `${first.atS} ${second.atS}`, () => pair(curves, "Seconds into the recording"), { look: "taller" }));
+  return panel("Waveforms", {}, plot("Both waveforms", `${first.atS} ${second.atS}`, () => pair(curves), { look: "taller" }));
 }
 
 function chromatograms(both) {
@@ -97,7 +97,7 @@ function levels(title, [a, b]) {
   const shown = (level) => (level ? `${amount(level.value)} ${level.unit ?? ""}` : h("span.muted", "Not found"));
   const change = (key) => {
     const factor = a.get(key)?.unit === b.get(key)?.unit ? ratio(b.get(key)?.value, a.get(key)?.value) : null;
-    return factor === null ? NOTHING : `${amount(factor)}×`;
+    return factor === null ? NOTHING : `${factor.toFixed(factor < 10 ? 2 : 0)}×`;
   };
   const columns = [
     ["Name", (key) => (a.get(key) ?? b.get(key)).name, "wide"],

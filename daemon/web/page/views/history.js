@@ -55,7 +55,7 @@ export function history() {
           ".pager",
           button("Newer", { symbol: "back", off: !pages.length || !link.online, onclick: () => turn(pages.slice(0, -1)) }),
           h("span.muted", `Page ${pages.length + 1}`),
-          button("Older", { symbol: "next", off: !(value?.length > PAGE) || !link.online, onclick: () => turn([...new Set([...pages, rows.at(-1).recording])]) }),
+          button("Older", { look: "onward", symbol: "next", off: !(value?.length > PAGE) || !link.online, onclick: () => turn([...new Set([...pages, rows.at(-1).recording])]) }),
         ),
     ),
   ];

@@ -29,7 +29,7 @@ export function breathMonitor(instrument, health) {
     h(
       ".beneath",
       kind === "ms"
-        ? [targetsPanel(findings, { oldS }), onBreathPanel(findings, { stale, most: LIVE_ROWS })]
+        ? [targetsPanel(findings, { oldS, expected: (status.recording?.role ?? "breath") === "breath" }), onBreathPanel(findings, { stale, most: LIVE_ROWS })]
         : [co2Trends(findings, stale), breathsPanel(findings.breaths.slice(-LIVE_ROWS).reverse(), { title: "Latest breaths", stale })],
     ),
   ];

@@ -3,10 +3,11 @@
 import { link } from "../link/link.js";
 import { recentRuns } from "../model/recordings.js";
 import { station } from "../model/station.js";
-import { breathing, currentBreath, outcome, sampled, working } from "../model/verdicts.js";
+import { breathing, currentBreath, lastRun, sampled, working } from "../model/verdicts.js";
 import { recordingLabel } from "../parts/controls.js";
 import { numeric, staleCover } from "../parts/glance.js";
 import { imsNumbers, liveHeatMap, liveWaveform, vitalSigns } from "../parts/vitals.js";
+import { prioritySign, unheeded } from "../shell/alarm-bar.js";
 import { hrefOf } from "../shell/routes.js";
 import { h } from "../ui/dom.js";
 import { NOTHING, ago, amount, count, dateAndTime, sentence } from "../ui/format.js";
@@ -32,14 +33,15 @@ function card(instrument) {
   const health = working(instrument);
   const { picture, numbers, answers = [], line } = CONTENTS[kind]?.(instrument, health.stale) ?? {};
   const said = ([question, { tone, word }]) => h("li", { key: question }, h("span.question", question), state(tone, word));
+  const alarm = unheeded(instrument);
   const trouble = health.tone === "bad" || health.tone === "warn" || health.stale;
   return h(
     "section.card",
-    { key: name, class: `of-${kind}${health.stale ? " stale" : ""}`, "aria-label": name },
+    { key: name, class: [`of-${kind}`, health.stale && "stale", alarm && `alarming ${alarm.priority}`], "aria-label": name },
     h(
       "header",
       h(".title", h("h2", h("a", { href: hrefOf("instrument", name) }, name)), h("span.muted", KINDS[kind]), originBadge(status.origin)),
-      icon("next"),
+      alarm ? prioritySign(alarm.priority) : icon("next"),
     ),
     h("ul.said", [["Instrument", health], ...answers.map(([question, answer]) => [question, health.stale ? { tone: "idle", word: "Not live" } : answer])].map(said)),
     h(".live", picture ?? h(".picture", h(".blank", "No data yet")), h(".numerics", numbers)),
@@ -60,25 +62,25 @@ function breathContents(instrument, stale) {
 }
 
 function imsContents(instrument, stale) {
-  const { latest } = recentRuns(instrument).value ?? {};
   const peak = instrument.findings.peaks.at(-1);
   return {
     picture: liveHeatMap(instrument, stale, true),
     numbers: imsNumbers(instrument, stale),
-    answers: [["Last run", outcome(latest)]],
+    answers: [["Last run", lastRun(recentRuns(instrument).value)]],
     line: peak && `Latest peak at ${peak.retention_s.toFixed(1)} s, ${peak.drift_ms.toFixed(2)} ms`,
   };
 }
 
 function gcmsContents(instrument, stale) {
-  const { latest } = recentRuns(instrument).value ?? {};
+  const recent = recentRuns(instrument).value;
+  const latest = recent?.latest;
   const { components = [], summary = {} } = latest?.findings ?? {};
   const largest = components.filter((each) => each.name && !each.artefact).sort((a, b) => b.area - a.area);
   const ageS = latest ? station.secondsSinceEnd(latest.recording) : Infinity;
   return {
-    picture: h(".picture", summary.gcms_run?.chromatogram ? thumbnail(summary.gcms_run) : h(".blank", !stale && "The chromatogram appears when a run ends."), stale && staleCover(link.online ? ageS : link.ageS)),
-    numbers: numeric("Compounds", summary.gcms_run ? components.length : NOTHING, { look: "of-gcms", ageS: stale ? ageS : null, note: latest && `Run of ${ago(ageS)}` }),
-    answers: [["Last run", outcome(latest)]],
+    picture: h(".picture", summary.gcms_run?.chromatogram ? thumbnail(summary.gcms_run) : h(".blank", recent && !stale && "The chromatogram appears when a run ends."), stale && staleCover(link.online ? ageS : link.ageS)),
+    numbers: numeric("Compounds", summary.gcms_run ? components.length : NOTHING, { look: "of-gcms", ageS: stale ? ageS : null, note: latest && ago(ageS) }),
+    answers: [["Last run", lastRun(recent)]],
     line: largest.length > 0 && `Largest: ${largest.slice(0, NAMES_SHOWN).map((each) => each.name).join(", ")}`,
   };
 }

@@ -8,7 +8,7 @@ import { BREATHS_REVIEWED, storedWaveform, wholeRecording } from "../model/recor
 import { outcome } from "../model/verdicts.js";
 import { chromatogramFigure, heatMapFigure } from "../parts/run-figures.js";
 import { about, keyFigures, unavailable } from "../parts/summary.js";
-import { breathsPanel, compoundsPanel, eventsPanel, onBreathPanel, peaksPanel } from "../parts/tables.js";
+import { breathsPanel, compoundsPanel, eventsPanel, onBreathPanel, peaksPanel, runTargetsPanel } from "../parts/tables.js";
 import { co2Trends, targetsPanel } from "../parts/trends.js";
 import { openForm } from "../shell/dialog.js";
 import { hrefOf } from "../shell/routes.js";
@@ -28,7 +28,7 @@ export function review(id) {
   const entry = wholeRecording(id);
   if (!entry.value) return unavailable(entry);
   const { recording, findings } = entry.value;
-  const run = recording.stream_kind === "gcms" && outcome(entry.value);
+  const run = recording.stream_kind === "gcms" && outcome(recording);
   const compare = () => {
     choose(recording);
     location.hash = hrefOf("history");
@@ -69,8 +69,11 @@ const BODIES = {
     findings.breaths.length > 0 && co2Trends(findings),
     h(".side-by-side", breathsPanel(findings.breaths), eventsPanel(findings.events, recording)),
   ],
-  ims: (whole) => [panel("Heat map", {}, heatMapFigure(whole)), h(".side-by-side", peaksPanel(whole.findings), scored(whole.findings, true))],
-  gcms: ({ findings }) => [panel("Chromatogram", {}, chromatogramFigure(findings)), compoundsPanel(findings)],
+  ims: (whole) => [
+    panel("Heat map", {}, heatMapFigure(whole)),
+    h(".side-by-side", peaksPanel(whole.findings), scored(whole.findings, true), runTargetsPanel(whole.findings)),
+  ],
+  gcms: ({ findings }) => [panel("Chromatogram", {}, chromatogramFigure(findings)), runTargetsPanel(findings), compoundsPanel(findings)],
 };
 
 function waveformPanel(recording, findings) {

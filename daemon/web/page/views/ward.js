@@ -2,7 +2,7 @@
 
 import { fetched } from "../link/fetched.js";
 import { STALE_S, ask, link, nowS } from "../link/link.js";
-import { byUrgency, prioritySign } from "../shell/alarm-bar.js";
+import { alarmText, byUrgency, prioritySign } from "../shell/alarm-bar.js";
 import { hrefOf } from "../shell/routes.js";
 import { h } from "../ui/dom.js";
 import { ago, co2, count, fixed, sentence } from "../ui/format.js";
@@ -34,9 +34,9 @@ function stationCard({ station, own, state: standing, alarms, instruments }, fre
   const alarmRow = (alarm) =>
     h(
       ".alarm",
-      { key: `${alarm.instrument}/${alarm.name}`, class: [alarm.priority, alarm.state, alarm.acknowledged && "acknowledged", !(live && alarm.live) && "old"].filter(Boolean).join(" ") },
+      { key: `${alarm.instrument}/${alarm.name}`, class: [alarm.priority, alarm.state, alarm.acknowledged && "acknowledged", !(live && alarm.live) && "old"] },
       prioritySign(alarm.priority),
-      h(".words", h("strong", alarm.message), h("span", [alarm.instrument, !(live && alarm.live) && "as last heard", alarm.state === "latched" && "over now", alarm.acknowledged && "acknowledged"].filter(Boolean).join(" · "))),
+      h(".words", h("strong", alarmText(alarm)), h("span", [alarm.instrument, !(live && alarm.live) && "as last heard", alarm.acknowledged && "acknowledged"].filter(Boolean).join(" · "))),
     );
   return h(
     "section.panel.station",
@@ -52,6 +52,7 @@ function condition({ state: standing, condition: trouble, routine, stream_kind }
   if (standing === "silent") return state("bad", "Not responding");
   if (trouble) return state(routine ? "busy" : "bad", sentence(trouble));
   if (standing === "connected") return state("good", "Connected");
+  if (standing === "waiting" && isRun(stream_kind)) return state("good", "Ready");
   return state("idle", isRun(stream_kind) ? "Between runs" : standing === "waiting" ? "Waiting" : "Finished");
 }
 
@@ -81,7 +82,7 @@ function instrumentRow(instrument, own, live, sinceS) {
         breath && reading(fixed(known(breath.rate_per_min)), "/min"),
         !breath && run && reading(run.peaks, run.kind === "ims_run" ? "peaks" : "compounds", "minor"),
       ),
-      h("p.note", remark || (isRun(stream_kind) ? "No run seen yet" : "No breath seen yet")),
+      h("p.note", remark || (isRun(stream_kind) ? "Waiting for a run" : "Waiting for a breath")),
     ),
   );
 }
