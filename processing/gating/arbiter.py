@@ -162,6 +162,10 @@ class Arbiter:
             return []
         start_s = max(breath.start_s, self.state.given_s[1])
         reason = self._reason(breath, now_s, late=late)
+        if reason == "co2_flat" and self._is_clear(now_s) and not self.state.given_gated:
+            # The capnograph's line is off, and what it shows in the meantime would only mislead the search.
+            self._tracker.begin_at(breath.end_s, self._known_delay_s() or 0.0)
+            self.state.searching_since_s = None
         breath = replace(breath, start_s=start_s, gating="tracer", gating_reason=reason)
         return [self._numbered(dataclasses.replace(sample, breath=breath), start_s, breath.end_s)]
 

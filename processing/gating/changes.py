@@ -37,12 +37,15 @@ def changes(t_s: Array, trace: Array, waveform: Waveform, seen: Array, delay_s: 
     low, high = np.quantile(expected, [0.1, 0.9])
     if not gain * (high - low) > 1e-100:
         return Changes(None, None)
-    miss = (trace / gain - expected) / (high - low)
-    miss -= _running_median(t_s, miss, piece_s)
+    exhaling = expected > (low + high) / 2
+    miss = _miss(t_s, trace / gain, expected, piece_s) / (high - low)
+    # The frames after a change have pulled the gain down, and medians put it back.
+    gain *= max(1 + quantile(miss[exhaling], 0.5) - quantile(miss[~exhaling], 0.5), 1)
+    miss = _miss(t_s, trace / gain, expected, piece_s) / (high - low)
     others = np.where(waveform.known(cells[1:]), seen[cells[1:]], expected)
     still = np.outer([low, (low + high) / 2, high], np.ones(len(t_s)))
     other_misses = miss + (expected - np.vstack([others, still])) / (high - low)
-    variance = _noise_variance(miss, expected > (low + high) / 2) + MISFIT**2
+    variance = _noise_variance(miss, exhaling) + MISFIT**2
     odds = np.clip((miss**2 - other_misses**2) / (2 * variance), -MOST_A_FRAME, MOST_A_FRAME)
 
     swinging = baseline.removed(np.array([trace / gain, expected])) / (high - low)
@@ -73,12 +76,11 @@ def _onset(trace: Array, expected: Array) -> int | None:
     return first + 1 if explained[first] > 2 * variance * CHANGED else None
 
 
-def _running_median(t_s: Array, values: Array, piece_s: float) -> Array:
-    """A baseline that the frames after a change do not drag along, as they would a fitted one."""
-    pieces = np.array_split(
-        np.arange(len(t_s)), min(max(round(np.ptp(t_s) / piece_s), 1), len(t_s) // PIECE_FRAMES + 1)
-    )
-    return np.interp(t_s, [t_s[rows].mean() for rows in pieces], [quantile(values[rows], 0.5) for rows in pieces])
+def _miss(t_s: Array, trace: Array, expected: Array, piece_s: float) -> Array:
+    """Less a running median, which the frames after a change do not drag along as they would a fitted baseline."""
+    miss, count = trace - expected, min(max(round(np.ptp(t_s) / piece_s), 1), len(t_s) // PIECE_FRAMES + 1)
+    pieces = np.array_split(np.arange(len(t_s)), count)
+    return miss - np.interp(t_s, [t_s[rows].mean() for rows in pieces], [quantile(miss[rows], 0.5) for rows in pieces])
 
 
 def _noise_variance(miss: Array, exhaling: Mask) -> float:

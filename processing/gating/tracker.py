@@ -30,6 +30,7 @@ CONVINCING_S = 12.0  # over less, any two rhythms of about one rate can be made 
 AROUND_S = 1.5  # of a breath is compared too. Further off, the CO2 may be flat only because its line is off.
 PIECE_S, PIECE_CYCLES = 10.0, 2.5  # a piece of the baseline is too long to follow breaths
 MOST_MISFIT = 0.35  # a trace that plainly breathes, and leaves more than this, breathes to another rhythm
+MOST_EASED = 2.5  # times as much is allowed of a long match
 PLAIN_NOISE = 0.1  # of the swing: under this, a trace is plain whatever the tracer makes of it
 MOST_CHANGES = 4  # that one look goes past
 FICKLE, PROBATION_S = 2, 60.0  # after so many changes in two windows, a new delay must hold this long
@@ -86,6 +87,12 @@ class Tracker:
         most_s = max(TRANSPORT_S[1], state.lag_s) + OFFSET_S + SPARE_S + drifted_s
         return max(least_s, -LONGEST_DELAY_S), min(most_s, LONGEST_DELAY_S)
 
+    def begin_at(self, t_s: float, delay_s: float) -> None:
+        """Sets aside the frames before `t_s`, and the CO2 that they were taken to show."""
+        state = self.state
+        state.since_s = max(state.since_s, t_s)
+        state.fair_from_s = state.since_s + self.range_s(t_s)[1] - delay_s
+
     def look(self, now_s: float, scan_s: float, *, breathing: bool, must_choose: bool) -> None:
         """Finds the delay afresh, and sets `holds`.
 
@@ -102,7 +109,11 @@ class Tracker:
             sure = found.match.lead >= DECISIVE and span_s >= CONVINCING_S
             # A delay that keeps changing is only another rhythm of about the same rate.
             fickle = len(state.changes_s) >= FICKLE and state.changes_s[-FICKLE] > now_s - 2 * WINDOW_S
-            unrelated = plain and (timing.misfit > MOST_MISFIT or (fickle and not state.holds and span_s < PROBATION_S))
+            # Aromas leave much unexplained too, and another rhythm would not stay in step for long.
+            misfits = timing.misfit > MOST_MISFIT * (
+                MOST_EASED if state.holds else min(max(span_s / SHORT_WINDOW_S, 1), MOST_EASED)
+            )
+            unrelated = plain and (misfits or (fickle and not state.holds and span_s < PROBATION_S))
             if (sure or must_choose or state.holds) and not unrelated:
                 state.timing, state.lag_s, state.timed_s = timing, found.match.lag_s, now_s
                 state.holds, state.refuted = True, False
@@ -127,12 +138,12 @@ class Tracker:
             timing = measure(found.window, found.match, found.seen, self._cycle_s(), _scans_a_frame(frames, scan_s))
             began_s, ceased_s = self._changes(frames, found, timing)
             if began_s is not None and (ceased_s is None or began_s < ceased_s):
-                state.since_s = began_s
+                self.begin_at(began_s, timing.delay_s)
             elif ceased_s is not None:
-                state.since_s, state.changes_s = ceased_s, [*state.changes_s, now_s][-FICKLE:]
+                self.begin_at(ceased_s, timing.delay_s)
+                state.changes_s = [*state.changes_s, now_s][-FICKLE:]
             else:
                 return found, timing
-            state.fair_from_s = state.since_s + self.range_s(now_s)[1] - timing.delay_s
             state.holds &= state.since_s < now_s - 2 * CONVINCING_S
             found = self._search(_since(frames, state.since_s), now_s, scan_s, least_prior)
         return None

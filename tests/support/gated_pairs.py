@@ -115,7 +115,8 @@ def capnobase_pair(path, delay_s=1.0, seconds=120, scan_s=0.25, noise=0.05, wash
 
 def interleaved(pair, block_s=1.0):
     """The two streams in turn, `block_s` of each at a time."""
-    edges_s = np.arange(min(pair.co2.t_s[0], 0), max(pair.co2.t_s[-1], pair.scans.t_s[-1]) + 2 * block_s, block_s)
+    t_s = np.concatenate([pair.co2.t_s, pair.scans.t_s])
+    edges_s = np.arange(t_s.min(), t_s.max() + 2 * block_s, block_s)
     co2_rows, scan_rows = pair.co2.t_s.searchsorted(edges_s), pair.scans.t_s.searchsorted(edges_s)
     for n in range(len(edges_s) - 1):
         yield pair.scans[scan_rows[n] : scan_rows[n + 1]]
