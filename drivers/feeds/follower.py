@@ -42,6 +42,7 @@ class Follower:
     def __init__(self, outlet: Outlet, folder: Folder, ledger: Ledger, idle_s: float, everything: bool) -> None:
         self._outlet, self._folder, self._ledger = outlet, folder, ledger
         self._idle_s, self._everything = idle_s, everything
+        self._started_s = time.time() - time.thread_time()  # the process has been starting for at least so long
         self._queue: deque[Delivery] = deque()  # the first is being delivered, and the last may be the current run
         self._current: FollowedRun | None = None
         self._changed_s = self._look_s = time.monotonic()  # when the current run last grew or went astray
@@ -130,7 +131,8 @@ class Follower:
             return
         newest = max(listed, key=lambda found: found.modified_ns, default=None)
         going = newest if newest and time.time() - newest.modified_ns / 1e9 < self._idle_s else None
-        old = [found for found in listed if found != going and not found.named]
+        earlier = (found for found in listed if found.modified_ns / 1e9 < self._started_s)
+        old = [found for found in earlier if found != going and not found.named]
         self._ledger.settle(old, self._folder.place)
         if old:
             log.info("passing over %d earlier runs; --all would send them", len(old))

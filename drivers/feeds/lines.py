@@ -5,7 +5,7 @@ import re
 
 from ..formats.source import Source, read_at
 from ..formats.table import MAX_LINES_IN_CELL, opens_quote
-from ..formats.text import MAX_LINE_LENGTH, detect_encoding, mended, refuse_binary
+from ..formats.text import MAX_LINE_LENGTH, detect_encoding, mended
 from .reading import ChangedError
 
 READ_BYTES = 1 << 18
@@ -23,7 +23,6 @@ class GrowingLines:
         head = read_at(self._path, 0, _PROOF_BYTES)
         written = head[: len(head.rstrip(b"\0")) + 1] if any(head) else b""
         chosen = detect_encoding(written, encoding)
-        refuse_binary(source, written.decode(chosen, "replace").replace("\0", ""))
         self._decoder = codecs.getincrementaldecoder(chosen)("surrogateescape" if chosen == "utf-8" else "replace")
         self._width = len("\n\n".encode(chosen)) - len("\n".encode(chosen))  # of a character, at least
         self.offset = 0

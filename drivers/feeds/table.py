@@ -18,7 +18,7 @@ from ..formats.numeric import NumericReader, Parser
 from ..formats.options import ReadOptions
 from ..formats.source import Source, UnfinishedError, cause_of
 from ..formats.table import MAX_HEADER_LINE, Table
-from ..formats.text import MAX_LINE_LENGTH, Lines
+from ..formats.text import MAX_LINE_LENGTH, Lines, refuse_binary
 from ..formats.text_trace import Columns
 from ..formats.time_column import key_column
 from ..formats.trace import describe
@@ -112,7 +112,11 @@ class GrowingTable:
         if not top:
             raise UnfinishedError("there is no whole line yet")
         key = key_column(options)
-        header = find_header(self._source, top, key)
+        try:
+            header = find_header(self._source, top, key)
+        except InputError:  # only now, since under a header a few wild bytes are just a bad row
+            refuse_binary(self._source, "".join(text for _, text in top))
+            raise
         times = [column for column, heading in enumerate(header.headings) if key.is_heading(heading)]
         body = [row for row in rows if row[0] > header.last_line]
         filled = [row for row in body[:MAX_HEADER_LINE] if _is_filled(row[1], header)]

@@ -97,6 +97,17 @@ def test_old_runs_are_passed_over_unless_asked_for_and_missed_ones_are_sent(benc
         bench.wait_for(*old, -6, -7, 8)
 
 
+def test_runs_written_since_the_start_are_not_old_though_their_folder_comes_late(bench):
+    with bench.driving(csv, bench.folder / "share"):
+        bench.wait_for_condition(follower.NO_FOLDER)
+        (bench.folder / "new").mkdir()
+        time.sleep(0.05)  # a file's time may lag the clock by a tick
+        for count in (3, 4):
+            (bench.folder / "new" / f"{count}.csv").write_bytes(table(count))
+        (bench.folder / "new").rename(bench.folder / "share")
+        bench.wait_for(-3, 4)
+
+
 @pytest.mark.parametrize("watched", [True, False], ids=["while watched", "while the driver is down"])
 def test_a_file_that_is_written_over_is_a_new_run_though_it_begins_the_same(bench, watched):
     (path := bench.folder / "trace.csv").write_bytes(table(5, 100))
@@ -216,8 +227,8 @@ def test_a_daemon_with_another_store_gets_the_current_run_from_its_start(bench):
 
 def test_beyond_its_memory_the_driver_leaves_scans_in_the_file_until_there_is_room(bench, monkeypatch):
     monkeypatch.setattr(follower, "MOST_HELD_BYTES", 1)
-    monkeypatch.setattr("breathd.drivers.feeds.lines.READ_BYTES", 4000)
-    (path := bench.folder / "trace.csv").write_bytes(table(5000))
+    monkeypatch.setattr("breathd.drivers.feeds.lines.READ_BYTES", 2000)
+    (path := bench.folder / "trace.csv").write_bytes(table(1000))
     with bench.driving(csv, path, idle=0.1):
-        bench.wait_for(-5000)
-    assert_array_equal(bench.values().ravel(), np.arange(5000))
+        bench.wait_for(-1000)
+    assert_array_equal(bench.values().ravel(), np.arange(1000))

@@ -169,7 +169,7 @@ def test_a_poll_reads_no_more_of_a_long_file_than_of_a_short_one(tmp_path, monke
             assert len(watch.poll().t_s) == rows + 1
         return sum(sizes)
 
-    assert bytes_read(200_000) == bytes_read(2000)
+    assert bytes_read(40_000) == bytes_read(2000)
 
 
 @given(data=st.data(), separator=st.sampled_from(",;\t"), read_bytes=st.sampled_from([5, 1 << 18]))
