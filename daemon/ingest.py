@@ -63,7 +63,15 @@ class Ingest:
 
     def tick(self) -> None:
         """Closes the recordings that no further message will close, and ends the waits for a capnograph."""
-        self._recorder.pairings.tick()
+        for waiting in self._recorder.pairings.waiting():
+            try:
+                with self._log.savepoint():
+                    self._recorder.pairings.tick(waiting.recording)
+            except StoreError:
+                raise
+            except Exception:
+                log.exception("recording %s of %s could not be given its CO2", waiting.recording, waiting.instrument)
+                self.start_over(waiting.instrument)
         now_s = self._clock.steady_s()
         for source in self._sources:
             if source.stream.recording is None:

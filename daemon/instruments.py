@@ -2,7 +2,7 @@
 
 from ..records.info import Info, InstrumentState
 from .clock import Clock
-from .devices import Device, Devices
+from .devices import SILENT_S, Device, Devices
 from .sources import Source, Sources
 
 
@@ -53,7 +53,10 @@ class Instruments:
 
 def _state(source: Source | None, device: Device | None, now_s: float) -> InstrumentState:
     if source is not None and not source.stream.ended:
-        return source.state(now_s)
+        state = source.state(now_s)
+        # A driver that has restarted may have nothing to describe yet. One that died fell silent all at once.
+        outlives = device and device.driver and device.present(now_s) and device.heard_s > source.heard_s + SILENT_S
+        return "waiting" if state == "silent" and outlives else state
     if device is None:
         return "ended"
     return "waiting" if device.present(now_s) else "silent"

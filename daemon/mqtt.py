@@ -60,6 +60,12 @@ class MqttOutput:
         self._retained, self._discovery = Retained(), discovery
         for message in discovery.announced() if discovery else ():
             self._retained.put(*message)
+        after = self.cursor
+        while missed := reader.results(after, "alarm"):
+            after = missed[-1].n
+            for row in missed:
+                name = msgspec.json.decode(row.payload)["name"]
+                self._retain(row.payload.encode(), row.instrument, "alarm", name, every_change=True)
         for alarm in reader.alarms():
             self._retain(alarm.payload.encode(), alarm.instrument, "alarm", alarm.name)
         self._work, self._idle = asyncio.Event(), asyncio.Event()
@@ -131,14 +137,15 @@ class MqttOutput:
 
     async def _serve(self, client: aiomqtt.Client) -> None:
         held_up_to = self._reader.last_result()
-        await client.publish(self._topic("status"), "online", qos=1, retain=True)
-        if self.error is not None:
-            log.info("connected to the broker at %s", self.address)
-        self._client, self.error = client, None
+        self._client = client  # already, so that a stop which comes now takes the next word back
         self._retained.start_again()
         self._idle.clear()
-        self.attempted.set()
         try:
+            await client.publish(self._topic("status"), "online", qos=1, retain=True)
+            if self.error is not None:
+                log.info("connected to the broker at %s", self.address)
+            self.error = None
+            self.attempted.set()
             await _first_failure(self._pump(client, held_up_to), _wait_for_disconnection(client))
         finally:
             self._client = None

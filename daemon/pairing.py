@@ -4,6 +4,7 @@ Which scans it gives, and their times, follow from the two streams alone and nev
 Only a `Tick` depends on that, and it is logged.
 """
 
+import math
 from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -15,12 +16,14 @@ from ..storage.rows import LoggedEvent, PairingRow
 
 LEAD_S = 15.0  # of CO2 before a recording's first scan or a hole's end: the longest delay, and a slow breath
 
-# The streams' clocks are matched once, through wall time, and gating follows what they then drift. Past a limit the
-# match is moved after them, or the CO2 would in the end seem late. It moves only after a while, by which a step of
-# a wall clock has reached both streams, and so slowly that gating follows that too.
-ASTRAY_S = 1.0
-ASTRAY_FOR_S = 60.0
+# The streams' clocks are matched through wall time, and gating follows what they then drift. Past a limit the match is
+# moved after them, or the CO2 would in the end seem late, and so slowly that gating follows that too. One that is far
+# off, as when a driver restarted across a step of its clock, is made again.
+ASTRAY_S, FAR_S = 1.0, 3.0
+ASTRAY_FOR_S = 30.0  # before either, so that a step of a wall clock has reached both streams and been corrected
 SLEW = 0.002
+
+NO_CO2 = "the capnograph has no scans"
 
 
 class Waiting(NamedTuple):
@@ -35,16 +38,20 @@ class Waiting(NamedTuple):
 
 
 class Pairing:
-    def __init__(self, reader: Reader, row: PairingRow, now_s: float) -> None:
+    def __init__(self, reader: Reader, row: PairingRow, now_s: float, before: "Pairing | None" = None) -> None:
+        """What has waited in `before`, whose memory can no longer be trusted, does not begin its wait again."""
         self.row, self.late = row, False  # `late` is for the results of the event last given
         self._reader, self._waiting = reader, deque[Waiting]()
-        self._may_have_more, self._patient_from_s = True, now_s
+        self._may_have_more, self._patient_from_s = True, before._patient_from_s if before else now_s
         self._recording: str | None = None  # the capnograph's, which its last event was in
-        self._sought, self._column, self._unit = 0, 0, ""
+        self._sought = 0  # the block for which old events were last skipped
+        self._searched, self._begins = 0, dict[str, int]()  # how far no match was found, and each stream's first event
+        self._column, self._unit = 0, ""
         if row.stream is not None:
             self._describe(row.stream)
+        arrivals = {each.event: (each.arrived_s, each.late) for each in before._waiting} if before else {}
         for logged in reader.events(row.recording, row.passed):
-            self.hold(logged, now_s, late=True)
+            self.hold(logged, *arrivals.get(logged.n, (now_s, True)))
 
     @property
     def settled(self) -> bool:
@@ -67,15 +74,17 @@ class Pairing:
         row = self.row
         while self._waiting and self._may_have_more:
             front = self._waiting[0]
-            self._seek(front)
-            recording, stream, logged = next(self._events(), (None, None, None))
-            if logged is None or (stream != row.stream and not self._match(front)):
+            if row.stream is None or row.reached_s is None or front.first_s - row.reached_s > 2 * LEAD_S:
+                self._skip_old(front)
+            recording, stream, logged = next(self._events(row.event), (None, None, None))
+            if logged is None:
                 self._may_have_more = False
-            elif stream == row.stream and logged.n > row.event:
-                row.event, self._recording, self.late = logged.n, recording, front.late
-                if (event := self._on_our_clock(logged, front)) is not None:
-                    yield Paired(event, self._unit)
-                    self._pass(row.reached_s)
+            elif stream != row.stream:
+                self._may_have_more = self._match(front)
+            elif (event := self._take(logged, front)) is not None:
+                self._recording, self.late = recording, front.late
+                yield Paired(event, self._unit)
+                self._pass(row.reached_s)
 
     def give_up(self, now_s: float) -> Tick | None:
         """Ends the wait of the blocks that have waited long enough."""
@@ -89,16 +98,14 @@ class Pairing:
         while self._waiting and reached_s is not None and self._waiting[0].last_s <= reached_s:
             self.row.passed = self._waiting.popleft().event
 
-    def _seek(self, front: Waiting) -> None:
-        """Skips what is far too old for that block, at the start and after a long hole."""
-        row = self.row
-        if self._sought != front.event and (row.reached_s is None or front.first_s - row.reached_s > 2 * LEAD_S):
-            before = self._reader.last_event_before(row.capnograph, front.time_ms - 2000 * LEAD_S)
-            row.event, self._sought = max(row.event, before - 1), front.event
+    def _skip_old(self, front: Waiting) -> None:
+        if self._sought != front.event:
+            self._sought, since_ms = front.event, front.time_ms - 2000 * LEAD_S
+            self.row.event = max(self.row.event, self._reader.last_event_over_by(self.row.capnograph, since_ms))
 
-    def _events(self) -> Iterator[tuple[str, str, LoggedEvent]]:
-        """The capnograph's that are not taken yet, each after its recording and its stream."""
-        after, recording = self.row.event, self._recording
+    def _events(self, after: int) -> Iterator[tuple[str, str, LoggedEvent]]:
+        """The capnograph's, each after its recording and its stream."""
+        recording = self._recording
         while found := self._reader.next_recording(self.row.capnograph, after, recording):
             recording, stream = found
             for logged in self._reader.events(recording, after, page=1):
@@ -107,16 +114,16 @@ class Pairing:
 
     def _match(self, front: Waiting) -> bool:
         """Takes up the stream that runs at that block's time, or next after it, and passes over earlier ones."""
-        begins: dict[str, int] = {}
-        for _, stream, logged in self._events():
-            begins.setdefault(stream, logged.n)
-            scans = logged.event
-            if isinstance(scans, Scans) and logged.time_ms + 1000 * (scans.t_s[-1] - scans.t_s[0]) >= front.time_ms:
-                if not self._describe(stream):
-                    self.row.event = logged.n
-                    continue
-                self.row.stream, self.row.event = stream, begins[stream] - 1
-                self.row.shift_s, self.row.astray_s = _wall_shift_s(logged.time_ms, scans, front), 0.0
+        row = self.row
+        for _, stream, logged in self._events(max(row.event, self._searched)):
+            self._begins.setdefault(stream, logged.n)
+            self._searched, scans = logged.n, logged.event
+            if not isinstance(scans, Scans) or logged.time_ms + 1000 * (scans.t_s[-1] - scans.t_s[0]) < front.time_ms:
+                continue
+            if self._describe(stream):
+                row.stream, row.event = stream, max(row.event, self._begins[stream] - 1)
+                row.shift_s, row.astray_from_s = _wall_shift_s(logged.time_ms, scans, front), None
+                self._sought, self._searched, self._begins = 0, 0, {}  # a backlog may have come since it skipped
                 return True
         return False
 
@@ -127,27 +134,38 @@ class Pairing:
             self._unit = description.channels[self._column].unit
         return description.kind == "co2"
 
-    def _on_our_clock(self, logged: LoggedEvent, front: Waiting) -> Scans | Gap | None:
-        """None for what is too old to be of use."""
+    def _take(self, logged: LoggedEvent, front: Waiting) -> Scans | Gap | None:
+        """The event on the spectrometer's clock, or None for one that is of no use."""
         row, event = self.row, logged.event
-        floor_s = front.first_s - LEAD_S if row.reached_s is None else max(row.reached_s, front.first_s - LEAD_S)
-        if isinstance(event, Gap):
-            end_s = event.end_s + row.shift_s
-            start_s = min(event.start_s + row.shift_s, end_s) if row.reached_s is None else row.reached_s
-            return Gap(start_s=start_s, end_s=end_s, reason=event.reason) if end_s >= floor_s else None
-        assert isinstance(event, Scans)
-        t_s = event.t_s + row.shift_s
-        if t_s[-1] <= floor_s:
+        if not isinstance(event, Scans):  # a gap, whose end the next scans show
+            row.event = logged.n
+            return None if row.reached_s is None else Gap(start_s=row.reached_s, end_s=row.reached_s, reason=NO_CO2)
+        error_s = self._lasting_error_s(logged.time_ms, event, front)
+        if abs(error_s) > FAR_S:
+            row.stream = None
             return None
-        wanted, elapsed_s = t_s > floor_s, float(t_s[-1]) - max(floor_s, float(t_s[0]) - 1)
+        t_s = event.t_s + row.shift_s
+        floor_s = front.first_s - LEAD_S if row.reached_s is None else max(row.reached_s, front.first_s - LEAD_S)
+        if t_s[0] > front.last_s + LEAD_S:  # it stays in the log, since a time once given cannot be taken back
+            row.reached_s = front.last_s
+            return Gap(start_s=floor_s, end_s=front.last_s, reason=NO_CO2)
+        row.event, wanted = logged.n, t_s > floor_s
+        if not wanted.any():
+            return None
         row.reached_s = float(t_s[-1])
-        error_s = _wall_shift_s(logged.time_ms, event, front) - row.shift_s
-        row.astray_s = max(
-            0.0, min(row.astray_s + (elapsed_s if abs(error_s) > ASTRAY_S else -elapsed_s), 2 * ASTRAY_FOR_S)
-        )
-        if row.astray_s > ASTRAY_FOR_S and abs(error_s) > ASTRAY_S:
-            row.shift_s += SLEW * elapsed_s * (1 if error_s > 0 else -1)
+        if error_s:
+            row.shift_s += math.copysign(SLEW * (row.reached_s - max(floor_s, float(t_s[0]) - 1)), error_s)
         return Scans(t_s[wanted], event.values[wanted, self._column : self._column + 1])
+
+    def _lasting_error_s(self, time_ms: float, scans: Scans, front: Waiting) -> float:
+        """By how much wall time disagrees with the match, or 0 if that is little or has only just begun."""
+        row = self.row
+        error_s = _wall_shift_s(time_ms, scans, front) - row.shift_s
+        if abs(error_s) <= ASTRAY_S:
+            row.astray_from_s = None
+        elif row.astray_from_s is None:
+            row.astray_from_s = front.last_s
+        return error_s if row.astray_from_s is not None and front.first_s - row.astray_from_s > ASTRAY_FOR_S else 0.0
 
 
 def _wall_shift_s(time_ms: float, scans: Scans, block: Waiting) -> float:

@@ -15,13 +15,15 @@ class Pairings:
 
     def reload(self, instrument: str | None) -> None:
         """Takes those from the log again in which that instrument has a part, or all."""
-        for recording, pairing in list(self._pairings.items()):
+        before, self._pairings, now_s = self._pairings, {}, self._clock.steady_s()
+        for recording, pairing in before.items():
             if instrument in (None, pairing.row.instrument, pairing.row.capnograph):
                 self._hosts.forget(pairing.row.instrument)
-                del self._pairings[recording]
+            else:
+                self._pairings[recording] = pairing
         for row in self._log.pairings():
             if row.recording not in self._pairings:
-                self._pairings[row.recording] = Pairing(self._log, row, self._clock.steady_s())
+                self._pairings[row.recording] = Pairing(self._log, row, now_s, before.get(row.recording))
 
     def open(self, recording: RecordingRow, capnograph: str, lag_s: float) -> None:
         row = PairingRow(recording.id, recording.instrument, capnograph, lag_s)
@@ -47,9 +49,12 @@ class Pairings:
             self._feed(pairing)
         return pairing is not None
 
-    def tick(self) -> None:
-        for pairing in [each for each in self._pairings.values() if not each.settled]:
-            self._feed(pairing, self._clock.steady_s())
+    def waiting(self) -> list[PairingRow]:
+        return [pairing.row for pairing in self._pairings.values() if not pairing.settled]
+
+    def tick(self, recording: str) -> None:
+        """Ends whatever of its wait has lasted long enough."""
+        self._feed(self._pairings[recording], self._clock.steady_s())
 
     def _feed(self, pairing: Pairing, now_s: float | None = None) -> None:
         row = pairing.row

@@ -17,6 +17,7 @@ from .codec import pack_event
 from .reader import Reader
 from .rows import AlarmRow, PairingRow, RecordingRow, StreamRow
 
+LOCK_NAME = "breathd.lock"
 WAL_BYTES = 64 * 2**20  # what the write-ahead log is cut back to after a burst
 
 
@@ -47,7 +48,7 @@ class Log(Reader):
 
     def __init__(self, folder: Path) -> None:
         path = folder / schema.FILE_NAME
-        self._lock = filelock.FileLock(folder / "breathd.lock", thread_local=False)
+        self._lock = filelock.FileLock(folder / LOCK_NAME, thread_local=False)
         try:
             schema.stored_format(path)
             folder.mkdir(parents=True, exist_ok=True, mode=0o700)

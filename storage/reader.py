@@ -1,9 +1,11 @@
 """Queries on the log. Each is short, because a long reader makes the write-ahead log grow."""
 
 import dataclasses
+import math
 import sqlite3
 import zlib
 from collections.abc import Iterator
+from contextlib import closing
 from pathlib import Path
 from typing import Any, Self
 
@@ -16,6 +18,7 @@ from .codec import unpack_event
 from .rows import AlarmRow, Bound, LoggedEvent, LoggedResult, PairingRow, RecordingRow, StreamRow, WaitingRun
 
 PAGE = 200
+SET_BACK_MS = 2000  # a block that seems to begin less before the last one may only have been stamped unevenly
 
 _STREAM = ", ".join(field.name for field in dataclasses.fields(StreamRow))
 _RECORDING = ", ".join(field.name for field in dataclasses.fields(RecordingRow))
@@ -155,14 +158,19 @@ class Reader:
                 yield LoggedEvent(n, time_ms, unpack_event(data))
             after = rows[-1][0]
 
-    def last_event_before(self, instrument: str, time_ms: float) -> int:
-        """The instrument's last event that began before then, or 0. It is quickest for a recent time."""
-        query = """
-            SELECT n FROM events WHERE time_ms < ?2 AND recording = (
-                SELECT id FROM recordings WHERE instrument = ?1 AND start_ms < ?2 ORDER BY start_ms DESC LIMIT 1
-            ) ORDER BY n DESC LIMIT 1
-        """
-        return self._value(query, instrument, time_ms) or 0
+    def last_event_over_by(self, instrument: str, time_ms: float) -> int:
+        """The instrument's last event that was over by then, or came before its wall clock was last set back; or 0."""
+        last = "(SELECT max(n) FROM events WHERE recording = recordings.id)"
+        query = f"SELECT id FROM recordings WHERE instrument = ? AND scans ORDER BY {last} DESC"
+        next_ms = math.inf
+        for (recording,) in self._db.execute(query, (instrument,)).fetchall():
+            query = "SELECT n, time_ms FROM events WHERE recording = ? ORDER BY n DESC"
+            with closing(self._db.execute(query, (recording,))) as events:
+                for n, began_ms in events:
+                    if next_ms <= time_ms or began_ms > next_ms + SET_BACK_MS:
+                        return n
+                    next_ms = began_ms
+        return 0
 
     def next_recording(self, instrument: str, after: int, likely: str | None) -> tuple[str, str] | None:
         """The recording, and its stream, that holds the instrument's next event. `likely` saves a search."""

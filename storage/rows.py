@@ -51,7 +51,7 @@ class PairingRow:
     event: int = 0  # the last of the capnograph's that it has taken
     stream: str | None = None  # the capnograph's, whose times `shift_s` puts on the spectrometer's clock
     shift_s: float = 0.0
-    astray_s: float = 0.0  # for how long wall time has disagreed with that
+    astray_from_s: float | None = None  # since when wall time has disagreed with that
     reached_s: float | None = None  # the time of the last scan that it has taken
     closing: str | None = None  # once it has had its last scan: why, and the two fields below, for its closing
     late: bool = False

@@ -151,6 +151,9 @@ MIGRATIONS: tuple[str, ...] = (
     ALTER TABLE new_results RENAME TO results;
     CREATE INDEX results_of_kind ON results (kind, n);
 
+    -- A capnogram has a processor of its own, so open recordings are processed again from their scans.
+    DELETE FROM checkpoints;
+
     -- The latest of each alarm, and what its state machine needs to go on after a restart.
     CREATE TABLE alarms (
         instrument TEXT NOT NULL,
@@ -173,7 +176,7 @@ MIGRATIONS: tuple[str, ...] = (
         event INTEGER NOT NULL,
         stream TEXT,
         shift_s REAL NOT NULL,
-        astray_s REAL NOT NULL,
+        astray_from_s REAL,
         reached_s REAL,
         closing TEXT,
         late INTEGER NOT NULL,

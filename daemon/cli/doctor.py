@@ -37,7 +37,7 @@ def doctor(
     status = None
     with contextlib.suppress(InputError):
         status = Client(f"http://{LOOPBACK}:{settings.http_port}", 5).get("status") if settings.http_port else None
-    ours = isinstance(status, dict) and status.get("station") == settings.station
+    ours = isinstance(status, dict) and status.get("kind") == "status"
     problems = 0
     for check in examine(settings, status if ours else None, seconds):
         problems += check.outcome == "problem"

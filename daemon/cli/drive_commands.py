@@ -38,6 +38,8 @@ def as_command(driver: Callable[..., None]) -> Callable[..., None]:
             outlet.flush()
         leave(supervised, stop)
 
+    if inspect.iscoroutinefunction(driver) or inspect.isgeneratorfunction(driver):
+        raise TypeError("a driver is a plain function, which may call asyncio.run itself")
     _, *own = inspect.signature(driver).parameters.values()
     *common, _ = inspect.signature(command).parameters.values()
     scope = getattr(inspect.unwrap(driver), "__globals__", {})
@@ -69,7 +71,7 @@ class DriverGroup(TyperGroup):
             return ours
         try:
             return _command(cmd_name, as_command(installed()[cmd_name].load()))
-        except Exception as error:  # whatever is wrong with one package, the others' drivers still list and run
+        except (Exception, SystemExit) as error:  # whatever is wrong with one package, the others still list and run
             return _broken(cmd_name, f"{installed()[cmd_name].value}: {type(error).__name__}: {error}")
 
 

@@ -8,10 +8,12 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
+import filelock
 from serial.tools.list_ports import comports
 
 from ...records import InputError
 from ...storage import schema
+from ...storage.log import LOCK_NAME
 from ..addresses import is_free
 from ..gcms_files import load_ladder, load_library
 from ..settings import Settings
@@ -40,16 +42,20 @@ def serial_ports() -> Iterator[Check]:
 
 def listening_ports(settings: Settings) -> Iterator[Check]:
     ports = {"zmq_port": settings.zmq_port, "http_port": settings.http_port}
+    taken: dict[int, str] = {}
     for name, port in (ports if settings.mqtt_url else ports | {"mqtt_port": settings.mqtt_port}).items():
-        if is_free(port):
-            yield Check(name, "ok", f"{port} is free" if port else "any free port is taken")
+        if port and port in taken:
+            yield Check(name, "problem", f"{port} is also the {taken[port]}", f"set another {name}")
+        elif is_free(port):
+            taken[port] = name
+            yield Check(name, "ok", f"{port} is free" if port else "it takes any free one")
         else:
             other = ", or set mqtt_url to use the broker that is there" if name == "mqtt_port" else ""
             yield Check(name, "problem", f"{port} cannot be listened on", f"set another {name}{other}")
 
 
 def store(folder: Path) -> Iterator[Check]:
-    nearest = next(each for each in (folder.absolute(), *folder.absolute().parents) if os.path.exists(each))  # noqa: PTH110 (Path.exists raises for a folder that may not be searched)
+    nearest = next(each for each in (folder.absolute(), *folder.absolute().parents) if os.path.lexists(each))
     try:
         tempfile.TemporaryFile(dir=nearest).close()
     except OSError as error:
@@ -62,6 +68,16 @@ def store(folder: Path) -> Iterator[Check]:
         yield Check("disk", "warning", f"only {free / 1e9:.2f} GB is free", "make room, or set `data` to a larger disk")
     else:
         yield Check("disk", "ok", f"{free / 1e9:.0f} GB is free")
+
+
+def store_is_in_use(folder: Path) -> bool:
+    if not os.path.lexists(folder / LOCK_NAME):
+        return False
+    try:
+        with filelock.FileLock(folder / LOCK_NAME, blocking=False):
+            return False
+    except OSError as error:
+        return isinstance(error, filelock.Timeout)
 
 
 def _database(path: Path) -> Check:

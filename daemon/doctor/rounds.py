@@ -1,10 +1,12 @@
 """All the checks, in the order that a user would mend things."""
 
 import asyncio
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+from ...processing import Pipeline, Setup
+from ...records import Description, InputError
 from ..addresses import BrokerAddress
 from ..settings import Settings
 from . import machine
@@ -16,12 +18,18 @@ DRIVERS_AT_ONCE = 8
 
 
 def examine(settings: Settings, status: dict[str, Any] | None, seconds: float) -> Iterator[Check]:
-    """`status` is the daemon's, if it is running. It then has the devices, so it is asked and they are left alone."""
+    """`status` is that of the daemon at the settings' port. A daemon has its devices, so it is asked about them."""
     yield from machine.serial_ports()
     yield from machine.gcms_files(settings)
     yield from machine.store(settings.data)
-    if status is not None:
-        yield from _from_status(settings, status)
+    if status is not None and status["station"] == settings.station:
+        kinds = {each["instrument"]: each["stream_kind"] for each in status["instruments"]}
+        yield from (*_from_status(settings, status), *_pairs(settings, kinds))
+        return
+    if status is not None or machine.store_is_in_use(settings.data):
+        found = f"station {status['station']} has this http_port" if status else "a daemon has this data folder"
+        fix = "to check that one, give the settings and flags that it runs with; else stop it, or set other ones"
+        yield Check("daemon", "problem", f"{found}, so the devices were left alone", fix)
         return
     yield from machine.listening_ports(settings)
     if settings.mqtt_url is None:
@@ -34,7 +42,33 @@ def examine(settings: Settings, status: dict[str, Any] | None, seconds: float) -
     if not drivers:
         yield Check("instruments", "ok", "the settings list no driver to try")
     with ThreadPoolExecutor(DRIVERS_AT_ONCE) as pool:
-        yield from pool.map(lambda name: try_driver(name, drivers[name], seconds), drivers)
+        trials = dict(
+            zip(drivers, pool.map(lambda name: try_driver(name, drivers[name], seconds), drivers), strict=True)
+        )
+    for name, (check, description) in trials.items():
+        yield _misfit(settings, name, description) or check
+    yield from _pairs(settings, {name: described and described.kind for name, (_, described) in trials.items()})
+
+
+def _misfit(settings: Settings, instrument: str, description: Description | None) -> Check | None:
+    try:
+        if description is not None and description.width:
+            Pipeline(description, Setup(analysis=settings.analysis_for(instrument)))
+    except InputError as error:
+        found = f"its scans would be stored, and give no results: {error}"
+        return Check(f"instrument {instrument}", "problem", found, "mend [analysis], or this instrument's own")
+    return None
+
+
+def _pairs(settings: Settings, kinds: Mapping[str, str | None]) -> Iterator[Check]:
+    for name, own in settings.instruments.items():
+        what, fix = f"capnograph of {name}", "set `capnograph` to the name of a CO2 instrument"
+        if own.capnograph is None:
+            continue
+        if own.capnograph not in kinds:
+            yield Check(what, "warning", f"there is no {own.capnograph!r}", f"{fix}, unless its driver runs elsewhere")
+        elif kinds[own.capnograph] not in ("co2", None):
+            yield Check(what, "problem", f"{own.capnograph!r} is of the kind {kinds[own.capnograph]!r}", fix)
 
 
 def _from_status(settings: Settings, status: dict[str, Any]) -> Iterator[Check]:

@@ -28,8 +28,8 @@ class _Heard:
     data: bool = False
 
 
-def try_driver(instrument: str, words: Sequence[str], seconds: float) -> Check:
-    """The driver gets a spool of its own, so the real one is left as it is."""
+def try_driver(instrument: str, words: Sequence[str], seconds: float) -> tuple[Check, Description | None]:
+    """With what it described. The driver gets a spool of its own, so the real one is left as it is."""
     with (
         tempfile.TemporaryDirectory(prefix="breathd-doctor-") as scratch,
         zmq.Context() as context,
@@ -46,7 +46,7 @@ def try_driver(instrument: str, words: Sequence[str], seconds: float) -> Check:
                 said = Path(log.name).read_text(errors="replace").strip().splitlines()
             finally:
                 _stop(process)
-    return _verdict(f"instrument {instrument}", heard, code, said[-1] if said else "", seconds)
+    return _verdict(f"instrument {instrument}", heard, code, said[-1] if said else "", seconds), heard.description
 
 
 def _listen(router: zmq.Socket, process: subprocess.Popen[bytes], seconds: float) -> _Heard:

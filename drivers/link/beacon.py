@@ -54,6 +54,9 @@ class Beacon:
         # ZeroMQ's own heartbeats find a connection that has died without a word, and it then makes another.
         heartbeats = {zmq.HEARTBEAT_IVL: round(1000 * wire.HEARTBEAT_S), zmq.HEARTBEAT_TIMEOUT: round(1000 * SILENCE_S)}
         with zmq.Context() as context, dealer_to(context, connect, heartbeats | {zmq.LINGER: 200}) as dealer:
+            self._changed.wait(wire.HEARTBEAT_S)
+            if self._closing:  # as after a slip on the command line, which should leave no instrument behind
+                return
             while True:
                 self._changed.clear()
                 last, wait_s = self._closing, UNCONNECTED_S

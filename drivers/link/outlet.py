@@ -85,7 +85,8 @@ class Outlet:
         return self
 
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
-        self.close(leaving=failure is None)
+        # What the user has to mend before any scan was sent, they are told of. It is no instrument that has been lost.
+        self.close(leaving=failure is None or (issubclass(failure, InputError) and self._link is None))
 
     def _close_link(self) -> None:
         link, self._link, self._described = self._link, None, None

@@ -56,3 +56,12 @@ def test_a_second_driver_does_not_speak_for_the_instrument_until_the_first_is_si
     desk.tick(3)
     say(desk, "d2", condition="the port is busy")
     assert states(desk)[-1] == ("waiting", "the port is busy")
+
+
+def test_a_driver_that_is_back_and_has_not_taken_up_its_stream_is_waiting_and_one_that_died_never_is(desk, peer):
+    desk.tick(0.9)
+    say(desk)
+    for _ in range(10):
+        desk.tick(0.5)
+    say(desk, "d2")
+    assert [state for state, _ in states(desk)] == ["connected", "silent", "waiting"]

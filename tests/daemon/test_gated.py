@@ -10,7 +10,8 @@ from breathd.daemon.pairing import ASTRAY_S
 from breathd.daemon.settings import InstrumentSettings
 from breathd.processing import Pipeline, Setup
 from breathd.records import Paired, Scans, Tick, wire
-from breathd.storage import Store
+from breathd.storage import Store, reader
+from breathd.storage.codec import unpack_event
 
 from support.desk import START_MS, Desk, Peer
 from support.gated_pairs import cms_pair
@@ -59,9 +60,9 @@ class Bed:
     def breaths(self):
         return [bare(each) for each in self.desk.results("breath", instrument="cms")]
 
-    def events(self):
+    def events(self, recording=None):
         with Store(self.desk.folder) as store:
-            return list(store.events(store.recordings("cms")[0]["recording"]))
+            return list(store.events(recording or store.recordings("cms")[0]["recording"]))
 
 
 def between(scans, first_s, last_s):
@@ -195,6 +196,53 @@ def test_gating_goes_on_across_the_recordings_and_streams_of_both(desk):
     assert len(breaths) >= 10 and {breath["gating"] for breath in breaths} == {"co2"}
     assert [b["delay_s"] for b in breaths] == pytest.approx([DELAY_S] * len(breaths), abs=SCANS.t_s[1])
     assert {recording["state"] for recording in desk.recordings() if recording["instrument"] == "cms"} == {"closed"}
+
+
+@pytest.mark.parametrize("step_s", [-60, -3600, 3600])
+def test_a_recording_that_begins_after_a_step_is_matched_with_the_co2_of_its_own_time(desk, step_s):
+    bed = Bed(desk)
+    bed.run(-5, 20)
+    desk.clock.step_ms = 1000 * step_s
+    bed.run(20, 30)
+    named = desk.start("cms", subject="P1")
+    bed.run(30, 72)
+    paired = [event.event for event in bed.events(named) if isinstance(event, Paired)]
+    (t_s, values) = np.concatenate([p.t_s for p in paired]), np.concatenate([p.values for p in paired])
+    np.testing.assert_allclose(values[:, 0], np.interp(t_s - 500, CO2.t_s, CO2.values[:, 0]), atol=1e-3)
+
+
+@pytest.mark.parametrize(("which", "jump_s"), [("co2", 120), ("co2", 8), ("co2", -4), ("ms", 120)])
+def test_a_stream_whose_times_jump_as_its_driver_restarts_is_matched_again(desk, which, jump_s):
+    bed, t_s = Bed(desk), np.arange(0, 100, 0.5)
+    ms, co2 = Scans(t_s, np.ones((200, MS.width))), Scans(t_s, t_s[:, None])  # its value is the true time
+    bed.run(0, 10, ms=ms, co2=co2)
+    getattr(bed, which).gap("the driver was not running")
+    bed.zero_s[getattr(bed, which)] += jump_s
+    bed.run(16, 100, ms=ms, co2=co2)
+    paired = [event.event for event in bed.events() if isinstance(event, Paired) and isinstance(event.event, Scans)]
+    (t_s, true_s) = np.concatenate([p.t_s for p in paired]), np.concatenate([p.values[:, 0] for p in paired])
+    assert (np.diff(t_s) > 0).all()
+    np.testing.assert_allclose(t_s[-60:] - bed.zero_s[bed.ms], true_s[-60:], atol=1e-6)
+    assert true_s[-1] == 99.5
+
+
+def test_each_block_of_a_backlog_is_read_a_few_times_at_most(desk, monkeypatch):
+    bed, reads, t_s = Bed(desk), [], np.arange(-300.0, 20)
+    monkeypatch.setattr(reader, "unpack_event", lambda data: reads.append(1) or unpack_event(data))
+    bed.send(bed.ms, SCANS[:30])
+    for row in range(len(t_s)):
+        bed.send(bed.co2, Scans(t_s[row : row + 1], [[0.0]]), late=True)
+    assert len(t_s) / 2 < len(reads) < 4 * len(t_s) and not desk.station.recorder.pairings.waiting()
+
+
+def test_a_capnograph_on_which_the_daemon_keeps_failing_does_not_hold_up_its_spectrometer(desk):
+    bed = Bed(desk)
+    bed.run(0, 30, co2_lag_s=None)
+    bed.ms.end()
+    for _ in range(12):
+        desk.do(lambda station: station.ingest.start_over("capno"))
+        desk.tick(0.5)
+    assert bed.ms.beat().ended
 
 
 def test_clocks_that_drift_apart_never_make_the_co2_seem_late(desk):

@@ -27,11 +27,15 @@ def checks(done):
 def test_each_device_is_tried_and_nothing_is_left_behind(lab):
     drivers = {"good": ["co2-sim"], "typo": ["cms-simm"], "unplugged": ["capnostream", str(lab.folder / "ttyNone")]}
     flags = settings(lab, **drivers)
+    with flags[1].open("a") as file:
+        file.write('\n[instruments.cms]\ndriver = ["cms-sim"]\ncapnograph = "cms2"\nanalysis.breath.tracer = "999"')
+        file.write('\n[instruments.cms2]\ndriver = ["cms-sim"]\ncapnograph = "goood"')
     with socket.create_server(("127.0.0.1", 0)) as taken:
         ports = ["--zmq-port", free_port(), "--http-port", free_port(), "--mqtt-port", taken.getsockname()[1]]
         found = checks(lab.run("doctor", *flags, *ports, "--seconds", 5, "--json", code=1))
     problems = {what for what, check in found.items() if check["outcome"] == "problem"}
-    assert problems == {"instrument typo", "instrument unplugged", "mqtt_port"}
+    assert problems == {"instrument typo", "instrument unplugged", "instrument cms", "capnograph of cms", "mqtt_port"}
+    assert "no channel '999'" in found["instrument cms"]["found"] and "goood" in found["capnograph of cms2"]["found"]
     assert all(found[what]["fix"] for what in problems)
     assert "cms-sim'" in found["instrument typo"]["found"] and "port" in found["instrument unplugged"]["found"]
     assert found["instrument good"]["found"] == "it sends co2 (mmHg)"
@@ -44,6 +48,7 @@ def test_a_running_daemon_is_asked_and_keeps_its_devices(lab):
     wait_for(lambda: (daemon.instrument("gc") or {}).get("condition"), "the folder to be missed")
     doctor = ["doctor", *flags, *daemon.ports, "--station", "ward"]
     assert "PROBLEM instrument gc: the watched folder cannot be read\n        Fix:" in lab.run(*doctor, code=1).stdout
+    assert "a daemon has this data folder" in lab.run("doctor", *flags, "--http-port", 0, code=1).stdout
     (lab.folder / "runs").mkdir()
     wait_for(lambda: not daemon.instrument("gc")["condition"], "the folder to be found")
     found = checks(lab.run(*doctor, "--json"))
