@@ -96,16 +96,20 @@ def take_all(studio, demo):
     page.get_by_role("dialog").get_by_label("Subject").fill("P016")
     shoot("start-form", whole=False)
     page.keyboard.press("Escape")
+    page.mouse.move(0, 0)
     studio.breaths_of(first, 7)
     second = ask("/recordings/start", instrument="cms-demo", subject="P017")["recording"]
     studio.breaths_of(second, 9)
     ask("/recordings/mark", instrument="cms-demo", note="Mint taken")
     shoot("overview", "")
-    for kind, name in (("ms", "cms"), ("co2", "co2"), ("ims", "ims"), ("gcms", "gcms")):
-        shoot(f"monitor-{kind}", f"instrument/{name}-demo")
+    shoot("monitor-ms", "instrument/cms-demo")
+    third = ask("/recordings/start", instrument="co2-demo", subject="P018")["recording"]
+    shoot("monitor-ims", "instrument/ims-demo")
+    shoot("monitor-gcms", "instrument/gcms-demo")
+    studio.breaths_of(third, 4)
+    shoot("monitor-co2", "instrument/co2-demo")
 
     ask("/recordings/stop", instrument="cms-demo")
-    ask("/recordings/start", instrument="co2-demo", subject="P018")
     shoot("history", "history", whole=False)
     for kind, name in (("ms", "cms"), ("ims", "ims"), ("gcms", "gcms")):
         earlier, later = studio.closed(f"{name}-demo")
@@ -115,7 +119,9 @@ def take_all(studio, demo):
     shoot("alarm", "instrument/co2-demo")
     shoot("ward", "ward")
     ask("/alarms/acknowledge", instrument="co2-demo")
-    shoot("review-co2", "recording/" + ask("/recordings/stop", instrument="co2-demo")["recording"])
+    ask("/recordings/stop", instrument="co2-demo")
+    wait_for(lambda: studio.closed("co2-demo"), "the recording to close")
+    shoot("review-co2", f"recording/{third}")
     page.goto(f"{studio.url}/#/recording/{second}")
     page.wait_for_timeout(400)
     page.wait_for_function(DRAWN)

@@ -32,9 +32,7 @@ CLOCKS = """{
 def visit(browser, url, view="", wall_error_ms=0, **options):
     """The page at `url`. On leaving, it fails for any console error, pop-up or request to elsewhere."""
     faults = []
-
-    def elsewhere(address):
-        return not address.startswith((f"{url}/", f"{url.replace('http', 'ws', 1)}/", "data:", "blob:"))
+    elsewhere = re.compile(rf"^(?!(http|ws){re.escape(url.removeprefix('http'))}/|data:|blob:)")
 
     def refuse(route):
         faults.append(f"a request to {route.request.url}")
@@ -55,7 +53,7 @@ def visit(browser, url, view="", wall_error_ms=0, **options):
             "console", lambda message: message.type == "error" and faults.append(f"{message.text} {message.location}")
         )
         page.on("pageerror", lambda error: faults.append(f"uncaught: {error.stack}"))
-        page.on("websocket", lambda socket: elsewhere(socket.url) and faults.append(f"a socket to {socket.url}"))
+        page.on("websocket", lambda socket: elsewhere.match(socket.url) and faults.append(socket.url))
         page.on("dialog", dismiss)
         page.goto(f"{url}/#/{view}")
         try:

@@ -9,8 +9,8 @@ from breathd.drivers import Link
 from breathd.records import Channel, Description, Scans
 
 SCAN_S = 0.02
-CYCLE_S = 2.5
-RATE_PER_MIN = 24
+CYCLE_S = 2.0
+RATE_PER_MIN = 30
 END_TIDAL_MMHG = 38
 
 

@@ -29,7 +29,11 @@ function view() {
   } catch (error) {
     // Leaving the last picture in place would show old numbers as live.
     reportError(error);
-    return empty("warn", "This view cannot be shown", "Alarms and recording carry on. Try another view, or reload the page.");
+    return empty(
+      "warn",
+      "This view cannot be shown",
+      "Alarms and recording carry on. Try another view, or reload the page.",
+    );
   }
 }
 

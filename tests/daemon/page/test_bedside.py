@@ -27,7 +27,7 @@ AFTER = """async ([steadyMs, wallMs]) => {
 
 @pytest.fixture
 def daemon(lab):
-    (lab.folder / "quick.toml").write_text("[analysis.capnogram]\napnoea_s = 5\n")
+    (lab.folder / "quick.toml").write_text("[analysis.capnogram]\napnoea_s = 4\n[alarms.rate_high]\nenabled = false\n")
     return Daemon(lab, "--config", "quick.toml").start()
 
 

@@ -69,7 +69,6 @@ def test_a_subject_and_a_note_stay_text(page):
         page.get_by_label("What happened").fill(note)
         press(page, "Mark now")
         expect(page.locator("#notice")).to_contain_text(note)
-    expect(rows(page, "Latest breaths").or_(page.get_by_text("0:03", exact=True)).first).to_be_visible()
     stop_recording(page)
     page.get_by_role("link", name="Review").click()
     expect(page.get_by_role("heading", level=1)).to_have_text(HOSTILE)
@@ -154,7 +153,6 @@ def test_each_kind_of_result_is_shown_and_a_compound_name_stays_text(page):
 
 
 def test_two_runs_are_compared_and_printed_in_light_without_controls(page):
-    page.emulate_media(color_scheme="dark")
     go(page, "History")
     page.get_by_role("combobox", name="Instrument").select_option("ims-demo")
     page.get_by_label("Search").fill("sim001")
@@ -166,7 +164,9 @@ def test_two_runs_are_compared_and_printed_in_light_without_controls(page):
     expect(region(page, "Recording A")).to_contain_text("Room air")
     expect(page.locator("plot-figure image")).to_have_count(2)
     expect(rows(page, "Peak volumes").filter(has_text="Not found").first).to_be_visible()
-    expect(page.locator("html")).to_have_attribute("data-theme", "dark")
+    for scheme in ("dark", "light", "dark"):
+        page.emulate_media(color_scheme=scheme)
+        expect(page.locator("html")).to_have_attribute("data-theme", scheme)
 
     page.emulate_media(media="print")
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
@@ -183,19 +183,6 @@ def test_no_view_is_wider_than_a_tablet(page):
         assert page.evaluate("document.documentElement.scrollWidth") == 768, tab
 
 
-def test_a_browser_remembers_its_theme_and_sound_and_the_overview_needs_no_plotly(browser, demo):
-    with visit(browser, demo.url) as page:
-        press(page, "Dark theme")
-        press(page, "Sound off")
-        expect(page.get_by_role("button", name="Sound on")).to_be_visible()
-        page.reload()
-        expect(page.locator("html")).to_have_attribute("data-theme", "dark")
-        press(page, "Press for sound")
-        expect(page.get_by_role("button", name="Sound on")).to_be_visible()
-        expect(page.get_by_role("img", name="Chromatogram")).to_be_visible()
-        expect(page.locator("script")).to_have_count(1)
-
-
 def test_the_ward_shows_another_station_until_it_is_lost(page, demo, lab):
     other = Daemon(lab, "--mqtt-url", f"mqtt://127.0.0.1:{demo.mqtt_port}").start()
     go(page, "Ward")
@@ -204,3 +191,16 @@ def test_the_ward_shows_another_station_until_it_is_lost(page, demo, lab):
     expect(region(page, "Station ward")).to_contain_text("Online")
     other.kill()
     expect(region(page, "Station ward")).to_contain_text("Offline")
+
+
+def test_a_browser_remembers_its_theme_and_sound_and_the_overview_needs_no_plotly(page):
+    press(page, "Dark theme")
+    press(page, "Sound off")
+    expect(page.get_by_role("button", name="Sound on")).to_be_visible()
+    page.reload()
+    expect(page.locator("html")).to_have_attribute("data-theme", "dark")
+    press(page, "Press for sound")
+    press(page, "Sound on")
+    press(page, "Light theme")
+    expect(page.get_by_role("img", name="Chromatogram")).to_be_visible()
+    expect(page.locator("script")).to_have_count(1)

@@ -7,6 +7,7 @@ import pytest
 from breathd.daemon.web.files import PAGE
 
 from support.browser import CLOCKS
+from support.processes import free_port
 
 # The page's link is given this in place of its worker, so that no socket is opened and the test plays the daemon.
 BENCH = """
@@ -28,7 +29,9 @@ window.bench = async () => {
     get instrument() { return page.station.instrument("a"); },
     pass(seconds) { clocks.steadyMs += 1000 * seconds; },
     result(kind, fields) { send({ kind, id: `${kind}${fields.index}`, time_ms: 1000 * nowS(), ...from, ...fields }); },
-    breath(index, more) { this.result("breath", { index, end_s: nowS(), rate_per_min: 15, quality: "good", ...more }); },
+    breath(index, more) {
+      this.result("breath", { index, end_s: nowS(), rate_per_min: 15, quality: "good", ...more });
+    },
     status(own = {}, uptime_s = nowS()) {
       const recording = { id: "r1", state: "open", role: "breath", duration_s: nowS(), time_ms: 0 };
       const instrument = { instrument: "a", state: "connected", stream_kind: "ms", scan_age_s: 0, recording, ...own };
@@ -39,9 +42,9 @@ window.bench = async () => {
 """
 
 
-@pytest.fixture
-def run(browser):
-    """Runs the body of a function, in which `b` is the bench. Every request is answered from the page's folder."""
+@pytest.fixture(scope="module")
+def blank(browser):
+    """A page for which every request is answered here, from the page's folder."""
 
     def serve(route):
         name = route.request.url.partition("/page/")[2]
@@ -50,8 +53,14 @@ def run(browser):
     with browser.new_page() as page:
         page.route("**/*", serve)
         page.add_init_script(CLOCKS + BENCH)
-        page.goto("http://127.0.0.1/")
-        yield lambda body: page.evaluate(f"async () => {{ const b = await bench(); {body} }}")
+        yield page
+
+
+@pytest.fixture
+def run(blank):
+    """Runs the body of a function, in which `b` is the bench."""
+    blank.goto(f"http://127.0.0.1:{free_port()}/")
+    return lambda body: blank.evaluate(f"async () => {{ const b = await bench(); {body} }}")
 
 
 def test_a_status_that_was_held_up_is_as_old_as_it_is(run):

@@ -1,11 +1,10 @@
-// The GC-IMS heat map as it grows from left to right, with a numbered box round each peak.
+// The GC-IMS heat map as it grows from left to right, with a box round each peak.
 
 import { theme, token } from "../ui/theme.js";
-import { heatScale, heatTable, typical } from "./palette.js";
+import { FEW_PEAKS, heatScale, heatTable, numbered, typical } from "./heat.js";
 import { Surface, label, roundStep, ticks } from "./surface.js";
 
 const LEAST_SPAN_S = 20;
-const MOST_NUMBERED = 40; // more numbers than this hide the map
 
 /** Its model is { map, peaks, expectedS, growing, compact }, where `expectedS` is the length of the run before. */
 class HeatMap extends Surface {
@@ -29,7 +28,8 @@ class HeatMap extends Surface {
       : { left: 58, right: this.width - 12, top: 8, bottom: this.height - 46 };
     const [firstS, lastS] = [map.rows[0].t, map.rows.at(-1).t];
     const step = roundStep(Math.max(lastS - firstS, LEAST_SPAN_S) / 3);
-    const roomS = lastS - firstS <= expectedS ? expectedS : Math.max(LEAST_SPAN_S, Math.ceil((lastS - firstS) / step) * step);
+    const roomS =
+      lastS - firstS <= expectedS ? expectedS : Math.max(LEAST_SPAN_S, Math.ceil((lastS - firstS) / step) * step);
     const endS = firstS + Math.max(1, growing ? roomS : lastS - firstS);
     const lowMs = map.startMs - map.stepMs / 2;
     const highMs = lowMs + map.stepMs * map.rows[0].values.length;
@@ -44,8 +44,10 @@ class HeatMap extends Surface {
       pen.fillStyle = token("wave-ims");
       pen.fillRect(x(lastS) - 1, box.top, 2, box.bottom - box.top);
     }
-    if (!compact) drawAxes(pen, box, ticks(firstS, endS, this.width / 110), ticks(lowMs, highMs, this.height / 60), x, y);
-    for (const peak of peaks) drawPeak(pen, peak, x, y, !compact && peaks.length <= MOST_NUMBERED);
+    if (!compact)
+      drawAxes(pen, box, ticks(firstS, endS, this.width / 110), ticks(lowMs, highMs, this.height / 60), x, y);
+    drawBoxes(pen, peaks, x, y);
+    if (!compact) drawNumbers(pen, numbered(peaks, endS - firstS, highMs - lowMs), x, y);
   }
 
   /** One pixel a value. Columns are evenly spaced in time, and stay empty where rows were missed. */
@@ -81,16 +83,24 @@ function drawAxes(pen, box, seconds, milliseconds, x, y) {
   pen.restore();
 }
 
-function drawPeak(pen, peak, x, y, numbered) {
-  const [left, top] = [x(peak.retention_start_s), y(peak.drift_end_ms) - 2];
-  Object.assign(pen, { strokeStyle: token("text"), lineWidth: numbered ? 1.5 : 1 });
-  pen.strokeRect(left, top, x(peak.retention_end_s) - left, y(peak.drift_start_ms) + 2 - top);
-  if (!numbered) return;
-  const text = String(peak.index + 1);
-  const width = pen.measureText(text).width + 10;
-  pen.fillStyle = token("text");
-  pen.fillRect(left - 0.75, top - 17, width, 17);
-  label(pen, text, left + width / 2 - 0.75, top - 8, "center", token("surface"));
+function drawBoxes(pen, peaks, x, y) {
+  Object.assign(pen, { strokeStyle: token("text"), lineWidth: 1, globalAlpha: peaks.length > FEW_PEAKS ? 0.55 : 1 });
+  for (const peak of peaks) {
+    const [left, top] = [x(peak.retention_start_s), y(peak.drift_end_ms) - 2];
+    pen.strokeRect(left, top, x(peak.retention_end_s) - left, y(peak.drift_start_ms) + 2 - top);
+  }
+  pen.globalAlpha = 1;
+}
+
+function drawNumbers(pen, peaks, x, y) {
+  for (const peak of peaks) {
+    const [left, top] = [x(peak.retention_start_s) - 0.5, Math.max(0, y(peak.drift_end_ms) - 18)];
+    const text = String(peak.index + 1);
+    const width = pen.measureText(text).width + 8;
+    pen.fillStyle = token("text");
+    pen.fillRect(left, top, width, 16);
+    label(pen, text, left + width / 2, top + 9, "center", token("surface"));
+  }
 }
 
 customElements.define("heat-map", HeatMap);

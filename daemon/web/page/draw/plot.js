@@ -40,6 +40,19 @@ export const axis = (title, more) => ({
   ...more,
 });
 
+export const column = (rows, field) => rows.map((row) => row[field] ?? null);
+
+export const line = (x, y, colour, more) => ({
+  x,
+  y,
+  type: "scatter",
+  mode: "lines",
+  line: { color: token(colour), width: 1.75 },
+  ...more,
+});
+
+export const shortened = (text, most = 32) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
+
 class Figure extends HTMLElement {
   #drawn = "";
   #paper = document.createElement("div");

@@ -29,7 +29,9 @@ class Waveform extends Surface {
   }
 
   #animate() {
-    const frameS = lessMotion.matches ? STILL_FRAME_S : Math.max(SHORTEST_FRAME_S, WINDOW_S / FRAMES_A_PIXEL / (this.width || 1000));
+    const frameS = lessMotion.matches
+      ? STILL_FRAME_S
+      : Math.max(SHORTEST_FRAME_S, WINDOW_S / FRAMES_A_PIXEL / (this.width || 1000));
     this.#timer = setTimeout(() => requestAnimationFrame(() => this.#frame()), 1000 * frameS);
   }
 
@@ -73,7 +75,8 @@ class Waveform extends Surface {
   #advance(newestS, moving) {
     const passedS = nowS() - this.#paintedS;
     this.#paintedS += passedS;
-    if (!moving || this.#headS === null || passedS > 1 || Math.abs(newestS - this.#headS) > HOLE_S) this.#headS = newestS;
+    if (!moving || this.#headS === null || passedS > 1 || Math.abs(newestS - this.#headS) > HOLE_S)
+      this.#headS = newestS;
     else this.#headS += passedS + (newestS - this.#headS) * Math.min(1, 1.5 * passedS);
   }
 
@@ -98,7 +101,8 @@ class Waveform extends Surface {
 function drawAxes(pen, box, levels, y, live) {
   pen.fillStyle = token("grid");
   for (const level of levels) pen.fillRect(box.left, Math.round(y(level)), box.right - box.left, 1);
-  for (const level of levels) label(pen, amount(level).replace(/(\.\d*?[1-9])0+\b|\.0+\b/, "$1"), box.left - 10, y(level), "right");
+  for (const level of levels)
+    label(pen, amount(level).replace(/(\.\d*?[1-9])0+\b|\.0+\b/, "$1"), box.left - 10, y(level), "right");
   for (let backS = 0; backS <= WINDOW_S; backS += 5) {
     const at = box.right - (backS / WINDOW_S) * (box.right - box.left);
     label(pen, backS ? `−${backS} s` : live ? "now" : "last data", at, box.bottom + 25, backS ? "center" : "right");
@@ -144,7 +148,8 @@ function drawExhalations(pen, box, points, x, colour) {
   pen.beginPath();
   points.forEach((point, i) => {
     const before = points[i - 1];
-    if (point.exhaling && before && point.t - before.t < HOLE_S) pen.rect(x(before.t), box.bottom + 7, x(point.t) - x(before.t), 4);
+    if (point.exhaling && before && point.t - before.t < HOLE_S)
+      pen.rect(x(before.t), box.bottom + 7, x(point.t) - x(before.t), 4);
   });
   pen.fillStyle = colour;
   pen.fill();

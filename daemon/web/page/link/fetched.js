@@ -9,8 +9,8 @@ const RETRY_S = 3;
 const entries = new Map();
 
 /**
- * { value, error, atS } of `load()`. It is loaded again when `version` changes, when the connection has been renewed, or
- * `keepsS(value)` seconds later. The old value stands meanwhile. Nothing is asked of a daemon that is not there.
+ * { value, error, atS } of `load()`. It is loaded again when `version` changes, when the connection has been renewed,
+ * or `keepsS(value)` seconds later. The old value stands meanwhile. Nothing is asked of a daemon that is not there.
  */
 export function fetched(key, load, version = "", keepsS = () => Infinity) {
   const entry = entries.get(key) ?? entries.set(key, {}).get(key);

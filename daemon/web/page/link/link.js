@@ -10,7 +10,9 @@ const GIVE_UP_S = 3; // a connection that stays behind for this long is replaced
 const ASLEEP_S = 2;
 const HELD_UP_S = 1;
 
-export const nowS = () => performance.now() / 1000;
+let sleptS = 0;
+
+export const nowS = () => performance.now() / 1000 + sleptS;
 
 const worker = new Worker(new URL("./worker.js", import.meta.url), { type: "module" });
 const waiting = new Map();
@@ -18,7 +20,7 @@ let requests = 0;
 let open = false;
 let lead = null; // the least that our clock has been ahead of the daemon's uptime, and when that was
 let behindSinceS = null;
-let wallLeadS = Date.now() / 1000 - nowS();
+let wallLeadS = (Date.now() - performance.now()) / 1000;
 
 export const link = {
   /** Counts connections. What was fetched under an earlier one may have missed something. */
@@ -50,11 +52,10 @@ function date(status) {
 
 /** On some systems the monotonic clock stands still in sleep. Our own wall clock then shows how long that was. */
 function noticeSleep() {
-  const sleptS = Date.now() / 1000 - nowS() - wallLeadS;
-  wallLeadS += sleptS;
-  if (sleptS < ASLEEP_S) return;
-  link.sentS -= sleptS;
-  if (lead) lead.leadS -= sleptS;
+  const jumpS = (Date.now() - performance.now()) / 1000 - wallLeadS;
+  wallLeadS += jumpS;
+  if (jumpS < ASLEEP_S) return;
+  sleptS += jumpS;
   worker.postMessage({ type: "reconnect" });
 }
 

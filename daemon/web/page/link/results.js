@@ -15,8 +15,10 @@ const TARGETS_A_BREATH = 10;
 const WHOLE = "on_breath,enough_sampled,ims_peak,ims_link,ims_run,component,gcms_run,feature_values";
 
 async function readInto(findings, fields) {
-  for (let after; after !== null; ) {
-    const page = await ask(withQuery(`${recordingPath(findings.recording)}/results`, { ...fields, omit: UNUSED, after }));
+  for (let after; after !== null;) {
+    const page = await ask(
+      withQuery(`${recordingPath(findings.recording)}/results`, { ...fields, omit: UNUSED, after }),
+    );
     page.results.forEach((result) => findings.add(result));
     after = page.next;
   }

@@ -49,7 +49,11 @@ function tick() {
 }
 
 async function request({ id, path, body }) {
-  const sending = body && { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
+  const sending = body && {
+    method: "POST",
+    headers: { "Content-Type": "application/json" },
+    body: JSON.stringify(body),
+  };
   try {
     const response = await fetch(`/api/v1${path}`, { ...sending, signal: AbortSignal.timeout(REQUEST_MS) });
     const value = await response.json();

@@ -31,7 +31,8 @@ export class Findings {
     const { kind, name, feature } = result;
     this.changes += 1;
     if (kind === "breath") insert(this.breaths, result, "index", this.most);
-    else if (kind === "target") insert(this.targets.get(name) ?? this.targets.set(name, []).get(name), result, "index", this.most);
+    else if (kind === "target")
+      insert(this.targets.get(name) ?? this.targets.set(name, []).get(name), result, "index", this.most);
     else if (kind === "enough_sampled") this.enough.set(name, result);
     else if (kind === "ims_peak") insert(this.peaks, result, "index", MOST_PEAKS);
     else if (kind === "ims_link") insert(this.links, result, "dimer", MOST_PEAKS);

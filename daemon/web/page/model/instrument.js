@@ -19,7 +19,7 @@ export class Instrument {
   closings = 0; // how many of its recordings have been seen to close
   #findings = new Map();
   #scannedS = null; // when its last scan came, on our clock
-  #tracedS = nowS(); // and its last point, which a dead sensor's scans do not give
+  #tracedS = null; // and its last point, which a dead sensor's scans do not give
   #daemonMs = 0;
 
   constructor(name) {
@@ -43,7 +43,7 @@ export class Instrument {
   get ageS() {
     if (this.#scannedS === null) return Infinity;
     if (this.wave.late) return Math.max(0, this.#daemonMs - this.wave.timeMs) / 1000 + link.ageS;
-    return nowS() - Math.min(this.#scannedS, this.wave.points.length ? this.#tracedS : Infinity);
+    return nowS() - Math.min(this.#scannedS, this.#tracedS ?? Infinity);
   }
 
   takeStatus(status, { time_ms, alarms }) {
@@ -57,7 +57,8 @@ export class Instrument {
       this.#scannedS = link.sentS - Math.max(0, (time_ms - recording.time_ms) / 1000 - recording.duration_s);
     }
     if (this.wave.recording) this.wave.annotate(this.#findingsOf(this.wave.recording));
-    if (recording && this.kind !== "gcms") fetched(`catch-up ${this.name}`, () => this.#catchUp(recording.id), recording.id);
+    if (recording && this.kind !== "gcms")
+      fetched(`catch-up ${this.name}`, () => this.#catchUp(recording.id), recording.id);
   }
 
   take(message) {
@@ -85,6 +86,8 @@ export class Instrument {
     if (views.recording === this.status.recording?.id) {
       this.wave.catchUp(views.trace);
       this.spectra.catchUp(views.ims_spectrum);
+      const untracedS = this.status.recording.duration_s - views.trace.at(-1)?.t_s;
+      if (views.trace.length) this.#tracedS ??= this.#scannedS - Math.max(0, untracedS);
     }
     // A daemon holds no views from before its start, so a finished run is read from its store.
     const { id, state, scans } = this.status.recording ?? {};

@@ -30,7 +30,10 @@ export class Spectra {
 
   /** A whole run, as the store gives it. */
   restore({ recording, retention_s, drift_ms, values }) {
-    const drift = { drift_start_ms: drift_ms[0], drift_step_ms: (drift_ms.at(-1) - drift_ms[0]) / (drift_ms.length - 1) };
+    const drift = {
+      drift_start_ms: drift_ms[0],
+      drift_step_ms: (drift_ms.at(-1) - drift_ms[0]) / (drift_ms.length - 1),
+    };
     this.catchUp(retention_s.map((at, i) => ({ recording, retention_s: at, values: values[i], ...drift })));
   }
 
@@ -50,4 +53,8 @@ export class Spectra {
 
 const row = (t, values) => ({ t, values: Float32Array.from(values), highest: Math.max(...values) });
 
-const pooled = (first, second) => row(first.t, first.values.map((value, i) => Math.max(value, second.values[i])));
+const pooled = (first, second) =>
+  row(
+    first.t,
+    first.values.map((value, i) => Math.max(value, second.values[i])),
+  );

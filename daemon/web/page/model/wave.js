@@ -61,4 +61,9 @@ export class Wave {
   }
 }
 
-const point = (trace) => ({ t: trace.t_s, value: trace.value, exhaling: trace.phase === "exhale", channel: trace.channel });
+const point = (trace) => ({
+  t: trace.t_s,
+  value: trace.value,
+  exhaling: trace.phase === "exhale",
+  channel: trace.channel,
+});

@@ -17,7 +17,8 @@ import { askToStart, text, tickBox } from "./start-form.js";
 const USUAL_MARKS = ["Dose given", "Cough", "Talking", "Mouthpiece off"];
 
 /** What an operator started and has not stopped. A GC run ends by itself. */
-const inForce = ({ status, kind }) => (status.started && !(isRun(kind) && status.started.state === "closed") ? status.started : null);
+const inForce = ({ status, kind }) =>
+  status.started && !(isRun(kind) && status.started.state === "closed") ? status.started : null;
 
 const isOpen = ({ status }) => status.recording?.state === "open";
 
@@ -30,27 +31,63 @@ export function recordingLabel(instrument) {
   const { recording } = instrument.status;
   const started = inForce(instrument);
   const line = (look, doing, { id, role }, length) =>
-    h("p.recording", { class: link.online && look }, icon("record"), h("span", doing), h("strong", nameOf(id)), h("span.muted", ROLES[role]), length && h("span.length", length));
-  if (started && started.id !== recording?.id && started.state === "waiting") return line("", isRun(instrument.kind) ? "Next run" : "Starting", started);
+    h(
+      "p.recording",
+      { class: link.online && look },
+      icon("record"),
+      h("span", doing),
+      h("strong", nameOf(id)),
+      h("span.muted", ROLES[role]),
+      length && h("span.length", length),
+    );
+  if (started && started.id !== recording?.id && started.state === "waiting")
+    return line("", isRun(instrument.kind) ? "Next run" : "Starting", started);
   if (isOpen(instrument) && instrument.kind === "gcms") return line("", "Analysing", recording);
-  if (isOpen(instrument) && recording.named) return line("on", link.online ? "Recording" : "Was recording", recording, stopwatch(recording.duration_s));
+  if (isOpen(instrument) && recording.named)
+    return line("on", link.online ? "Recording" : "Was recording", recording, stopwatch(recording.duration_s));
   if (isRun(instrument.kind) && recording) return line("", isOpen(instrument) ? "This run" : "Last run", recording);
-  return h("p.recording.muted", isRun(instrument.kind) ? "No run yet" : "No subject is being recorded");
+  return h(
+    "p.recording.muted",
+    isRun(instrument.kind) ? "No run yet" : `No subject ${link.online ? "is" : "was"} being recorded`,
+  );
 }
 
 export function controls(instrument) {
   const started = inForce(instrument);
   const run = isRun(instrument.kind);
   const off = !link.online;
-  const replaying = !run && !started && instrument.status.origin === "replayed" && isOpen(instrument) && instrument.status.recording.named;
+  const replaying =
+    !run &&
+    !started &&
+    instrument.status.origin === "replayed" &&
+    isOpen(instrument) &&
+    instrument.status.recording.named;
   const main =
     started && (!run || started.state === "waiting")
-      ? button(run ? "Forget the name" : "Stop recording", { key: "main", symbol: "stop", look: "strong", off, onclick: () => askToStop(instrument, started) })
-      : button(run ? "Name the next run" : "Start recording", { key: "main", symbol: "record", look: "primary", off: off || replaying, onclick: () => askToStart(instrument) });
+      ? button(run ? "Forget the name" : "Stop recording", {
+          key: "main",
+          symbol: "stop",
+          look: "strong",
+          off,
+          onclick: () => askToStop(instrument, started),
+        })
+      : button(run ? "Name the next run" : "Start recording", {
+          key: "main",
+          symbol: "record",
+          look: "primary",
+          off: off || replaying,
+          onclick: () => askToStart(instrument),
+        });
   const markable = isOpen(instrument) || started;
   return h(
     ".controls",
-    instrument.kind !== "gcms" && button("Mark event", { key: "mark", symbol: "flag", off: off || !markable, onclick: () => askToMark(instrument) }),
+    instrument.kind !== "gcms" &&
+      button("Mark event", {
+        key: "mark",
+        symbol: "flag",
+        off: off || !markable,
+        onclick: () => askToMark(instrument),
+      }),
     main,
   );
 }
@@ -61,7 +98,12 @@ function askToStop(instrument, started) {
   const capnograph = station.instrument(instrument.status.capnograph);
   const both = capnograph && inForce(capnograph);
   const content = () => [
-    h("p", isRun(kind) ? "The next run will not be filed under " : "This ends the recording of ", h("strong", subject), "."),
+    h(
+      "p",
+      isRun(kind) ? "The next run will not be filed under " : "This ends the recording of ",
+      h("strong", subject),
+      ".",
+    ),
     kind === "ms" && sampled(instrument).tone === "busy" && h("p", state("warn", "Not enough has been sampled yet.")),
     both && tickBox("both", `Stop the recording of ${nameOf(both.id)} on ${capnograph.name} too`, true),
   ];
@@ -70,9 +112,20 @@ function askToStop(instrument, started) {
     if (inForce(instrument)?.id !== started.id) throw new Error("that recording has ended already");
     const stopped = await ask("/recordings/stop", { instrument: name });
     if (values.has("both")) await ask("/recordings/stop", { instrument: capnograph.name });
-    if (stopped.scans) notify("good", `Saved: ${subjectOf(stopped)}`, h("a.button", { href: hrefOf("recording", stopped.recording) }, "Review"));
+    if (stopped.scans)
+      notify(
+        "good",
+        `Saved: ${subjectOf(stopped)}`,
+        h("a.button", { href: hrefOf("recording", stopped.recording) }, "Review"),
+      );
   }
-  openForm({ title: isRun(kind) ? "Forget the next run's name?" : "Stop recording?", action: isRun(kind) ? "Forget" : "Stop", look: "strong", content, submit });
+  openForm({
+    title: isRun(kind) ? "Forget the next run's name?" : "Stop recording?",
+    action: isRun(kind) ? "Forget" : "Stop",
+    look: "strong",
+    content,
+    submit,
+  });
 }
 
 function askToMark(instrument) {

@@ -22,7 +22,13 @@ export function numeric(label, value, { unit, note, ageS = null, look } = {}) {
   const stale = ageS !== null;
   return h(
     ".numeric",
-    { key: label, class: [look, stale && "stale", value === NOTHING && "none"], role: "group", "aria-label": label },
+    {
+      key: label,
+      class: [look, stale && "stale", value === NOTHING && "none"],
+      style: `--digits: ${value === NOTHING ? 2 : String(value).replace(/[.:]/g, "").length}`,
+      role: "group",
+      "aria-label": label,
+    },
     h(".label", label),
     h(".reading", h("span.value", value === NOTHING ? "– –" : value), unit && h("span.unit", unit)),
     stale && Number.isFinite(ageS) ? h(".note.age", icon("busy"), ago(ageS)) : h(".note", note),
@@ -31,12 +37,15 @@ export function numeric(label, value, { unit, note, ageS = null, look } = {}) {
 
 /** A tick or a cross for each of the latest breaths, newest on the right. */
 export function breathStrip(breaths, length) {
-  const cell = (breath) => h("li", { key: breath.index, class: breath.quality }, icon(breath.quality === "good" ? "tick" : "close"));
+  const cell = (breath) =>
+    h("li", { key: breath.index, class: breath.quality }, icon(breath.quality === "good" ? "tick" : "close"));
   const waiting = Array.from({ length: length - breaths.length }, () => h("li"));
   return h("ol.strip", { "aria-hidden": true }, waiting, breaths.map(cell));
 }
 
-export const progress = (share) => h(".progress", { "aria-hidden": true }, h("div", { style: `width: ${Math.round(100 * share)}%` }));
+export const progress = (share) =>
+  h(".progress", { "aria-hidden": true }, h("div", { style: `width: ${Math.round(100 * share)}%` }));
 
 /** Lies over a picture that has stopped. */
-export const staleCover = (ageS) => h("p.cover", icon("busy"), Number.isFinite(ageS) ? `Not live: last data ${ago(ageS)}` : "No data yet");
+export const staleCover = (ageS) =>
+  h("p.cover", icon("busy"), Number.isFinite(ageS) ? `Not live: last data ${ago(ageS)}` : "No data yet");

@@ -17,7 +17,10 @@ export const about = (recording) => [
   ["Pair", recording.pair],
   ["File", recording.source],
   ["Note", recording.note],
-  ["Continues", recording.continues && h("a", { href: hrefOf("recording", recording.continues) }, "An earlier recording")],
+  [
+    "Continues",
+    recording.continues && h("a", { href: hrefOf("recording", recording.continues) }, "An earlier recording"),
+  ],
   ["Reference", recording.recording],
 ];
 
@@ -26,7 +29,12 @@ export function keyFigures({ recording, findings }) {
   const fromBreath = ["Signals from the breath", findings.verdicts.size ? findings.fromBreath.length : null];
   if (isRun(recording.stream_kind)) {
     const { tone, word } = outcome(recording);
-    return [length, [recording.stream_kind === "ims" ? "Peaks" : "Compounds", recording.peaks], fromBreath, ["Run", state(tone, word)]];
+    return [
+      length,
+      [recording.stream_kind === "ims" ? "Peaks" : "Compounds", recording.peaks],
+      fromBreath,
+      ["Run", state(tone, word)],
+    ];
   }
   const { breaths, enough, targets } = findings;
   const good = goodOf(breaths);
@@ -39,7 +47,10 @@ export function keyFigures({ recording, findings }) {
     ["Good breaths", [good.length, h("span.unit", `of ${breaths.length}`)]],
     ["Mean rate", rate && [fixed(rate), h("span.unit", "/min")]],
     ["Mean end-tidal CO₂", endTidal && [co2(endTidal, unit), h("span.unit", unit)]],
-    ["Apnoeas", recording.stream_kind === "co2" ? findings.events.filter((event) => event.state === "began").length : null],
+    [
+      "Apnoeas",
+      recording.stream_kind === "co2" ? findings.events.filter((event) => event.state === "began").length : null,
+    ],
     fromBreath,
     ["Sampled", targets.size ? (sufficient ? state("good", "Enough") : state("warn", "Not enough")) : null],
   ];
@@ -47,7 +58,13 @@ export function keyFigures({ recording, findings }) {
 
 /** What stands in for a recording that has not been read. */
 export function unavailable({ error }) {
-  if (!link.online) return empty("bad", "This needs a connection to the station", "It appears by itself when the connection is back.");
+  if (!link.online)
+    return empty("bad", "This needs a connection to the station", "It appears by itself when the connection is back.");
   if (!error) return empty("wave", "Loading");
-  return empty("warn", "This recording cannot be shown", `${sentence(error.message)}. `, h("a", { href: hrefOf("history") }, "Go to the history"));
+  return empty(
+    "warn",
+    "This recording cannot be shown",
+    `${sentence(error.message)}. `,
+    h("a", { href: hrefOf("history") }, "Go to the history"),
+  );
 }

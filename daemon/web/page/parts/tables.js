@@ -15,16 +15,20 @@ export function featureName(feature) {
   return axis === "mz" ? `${(seconds / 60).toFixed(2)} min, m/z ${place}` : `${seconds} s, ${place}\u00a0RIP`;
 }
 
-export const foldChange = (verdict) => `${verdict.lower_bound && verdict.fold_change < 1e4 ? "≥\u202f" : ""}${times(verdict.fold_change)}`;
+export const foldChange = (verdict) =>
+  `${verdict.lower_bound && verdict.fold_change < 1e4 ? "≥\u202f" : ""}${times(verdict.fold_change)}`;
 
-export const certainty = (verdict) => (verdict.confirmed ? state("good", "Confirmed") : state("busy", "Possible"));
+export const certainty = (verdict) =>
+  verdict.confirmed ? state("good", "Confirmed") : state("busy", "Possible", "maybe");
 
 export function onBreathPanel(findings, { stale = false, runs = false, most } = {}) {
   const found = findings?.fromBreath ?? [];
   const confirmed = found.filter((verdict) => verdict.confirmed).length;
   const named = ({ feature }) => {
     const name = findings.nameOf(feature);
-    return name ? [h("strong", name), " ", h("span.muted", featureName(feature))] : featureName(feature);
+    return name && name.toLowerCase() !== feature.toLowerCase()
+      ? [h("strong", name), " ", h("span.muted", featureName(feature))]
+      : featureName(feature);
   };
   const columns = [
     ["Signal", named, "wide"],
@@ -32,12 +36,18 @@ export function onBreathPanel(findings, { stale = false, runs = false, most } = 
     [runs ? "Pairs" : "Breaths", (verdict) => verdict.n, "number"],
     ["Verdict", certainty],
   ];
-  const aside = found.length > 0 && (runs ? `${found.length} possible` : `${confirmed} confirmed, ${found.length - confirmed} possible`);
-  const advice = runs ? "A breath run needs a room air run to compare with." : "Signals that stand out from room air appear after two good breaths.";
+  const aside =
+    found.length > 0 &&
+    (runs ? `${found.length} possible` : `${confirmed} confirmed, ${found.length - confirmed} possible`);
+  const advice = runs
+    ? "A breath run needs a room air run to compare with."
+    : "Signals that stand out from room air appear after two good breaths.";
   return panel(
     "From the breath",
     { aside, look: stale ? "stale" : null },
-    found.length ? table("Signals from the breath", columns, found, { key: (verdict) => verdict.feature, most }) : empty("search", "Nothing so far", advice),
+    found.length
+      ? table("Signals from the breath", columns, found, { key: (verdict) => verdict.feature, most })
+      : empty("search", "Nothing so far", advice),
   );
 }
 
@@ -47,16 +57,32 @@ export function breathsPanel(breaths, { title = "Breaths", stale = false } = {})
     ["No.", (breath) => breath.index + 1, "number"],
     ["At", (breath) => stopwatch(breath.end_s), "number"],
     ["Rate /min", (breath) => fixed(breath.rate_per_min), "number"],
-    breaths.some((breath) => breath.end_tidal_co2 != null) && [`CO₂ ${unit ?? ""}`, (breath) => co2(breath.end_tidal_co2, unit), "number"],
-    ["Quality", (breath) => (breath.quality === "good" ? state("good", "Good") : state("warn", POOR_BECAUSE[breath.reason] ?? "Poor"))],
+    breaths.some((breath) => breath.end_tidal_co2 != null) && [
+      `CO₂ ${unit ?? ""}`,
+      (breath) => co2(breath.end_tidal_co2, unit),
+      "number",
+    ],
+    [
+      "Quality",
+      (breath) =>
+        breath.quality === "good" ? state("good", "Good") : state("warn", POOR_BECAUSE[breath.reason] ?? "Poor"),
+    ],
   ];
-  return panel(title, { look: stale ? "stale" : null }, breaths.length ? table(title, columns, breaths, byId) : empty("wave", "No breaths"));
+  return panel(
+    title,
+    { look: stale ? "stale" : null },
+    breaths.length ? table(title, columns, breaths, byId) : empty("wave", "No breaths"),
+  );
 }
 
 export function peaksPanel({ peaks, links }, { stale = false } = {}) {
   const remarks = (peak) => {
     const link = links.find((each) => each.dimer === peak.index);
-    return sentence([link && `dimer of ${link.monomer + 1}`, peak.saturated && "saturated", peak.cut && "cut short"].filter(Boolean).join(", "));
+    return sentence(
+      [link && `dimer of ${link.monomer + 1}`, peak.saturated && "saturated", peak.cut && "cut short"]
+        .filter(Boolean)
+        .join(", "),
+    );
   };
   const columns = [
     ["No.", (peak) => h("strong", peak.index + 1), "number"],
@@ -68,7 +94,9 @@ export function peaksPanel({ peaks, links }, { stale = false } = {}) {
   return panel(
     "Peaks",
     { aside: peaks.length > 0 && count(peaks.length, "peak"), look: stale ? "stale" : null },
-    peaks.length ? table("Peaks", columns, peaks, byId) : empty("search", "No peaks so far", "A peak is listed once it has passed."),
+    peaks.length
+      ? table("Peaks", columns, peaks, byId)
+      : empty("search", "No peaks so far", "A peak is listed once it has passed."),
   );
 }
 
@@ -77,7 +105,10 @@ export function compoundsPanel({ components, verdicts }, { stale = false } = {})
     const verdict = verdicts.get(component.feature);
     if (component.artefact) return `Artefact: ${component.artefact}`;
     if (component.internal_standard) return "Internal standard";
-    return [verdict?.on_breath && h("strong", `Possibly breath, ${foldChange(verdict)} `), component.saturated && "Saturated"];
+    return [
+      verdict?.on_breath && h("strong", `Possibly breath, ${foldChange(verdict)} `),
+      component.saturated && "Saturated",
+    ];
   };
   const columns = [
     ["Minutes", (component) => fixed(component.retention_s / 60, 2), "number"],
@@ -102,16 +133,30 @@ export function runTargetsPanel(findings, { stale = false } = {}) {
     ["Level", (target) => `${amount(target.value)} ${target.unit}`, "number"],
     ["Over room air", (target) => times(ratio(target.value, target.background)), "number"],
   ];
-  return targets.length > 0 && panel("Target compounds", { look: stale ? "stale" : null }, table("Target compounds", columns, targets));
+  return (
+    targets.length > 0 &&
+    panel("Target compounds", { look: stale ? "stale" : null }, table("Target compounds", columns, targets))
+  );
 }
 
 const EVENT_WORDS = {
   mark: (mark) => [h("strong", "Marked"), mark.note && `: ${mark.note}`],
   gap: (gap) => `No data for ${fixed(gap.end_s - gap.start_s, 1)} s: ${gap.reason}`,
-  apnoea: (apnoea) => (apnoea.state === "began" ? "Apnoea detected" : `Apnoea ended after ${fixed(apnoea.t_s - apnoea.start_s)} s`),
+  apnoea: (apnoea) =>
+    apnoea.state === "began" ? "Apnoea detected" : `Apnoea ended after ${fixed(apnoea.t_s - apnoea.start_s)} s`,
   alarm: (alarm) => {
-    const change = alarm.state !== "active" ? "over" : alarm.acknowledged ? "acknowledged" : alarm.silenced_until_ms ? "silenced" : "raised";
-    return [h("strong", `Alarm ${alarm.state === "cleared" && alarm.acknowledged ? "over and acknowledged" : change}`), `: ${alarm.message}`];
+    const change =
+      alarm.state !== "active"
+        ? "over"
+        : alarm.acknowledged
+          ? "acknowledged"
+          : alarm.silenced_until_ms
+            ? "silenced"
+            : "raised";
+    return [
+      h("strong", `Alarm ${alarm.state === "cleared" && alarm.acknowledged ? "over and acknowledged" : change}`),
+      `: ${alarm.message}`,
+    ];
   },
 };
 
@@ -120,5 +165,9 @@ export function eventsPanel(events, recording) {
     ["At", (event) => stopwatch(event.t_s ?? event.start_s ?? (event.time_ms - recording.time_ms) / 1000), "number"],
     ["Event", (event) => EVENT_WORDS[event.kind](event), "wide"],
   ];
-  return panel("Events", {}, events.length ? table("Events", columns, events, byId) : empty("flag", "No marks, gaps or alarms"));
+  return panel(
+    "Events",
+    {},
+    events.length ? table("Events", columns, events, byId) : empty("flag", "No marks, gaps or alarms"),
+  );
 }

@@ -14,7 +14,12 @@ export function liveWaveform(instrument, stale, compact = false) {
   const label = `${stale ? "Stopped" : "Live"} waveform${wave.channel ? ` of ${channelName(wave.channel)}` : ""}`;
   return h(
     ".picture",
-    h("live-waveform", { key: instrument.name, role: "img", "aria-label": label, model: { wave, kind, live: !stale, compact } }),
+    h("live-waveform", {
+      key: instrument.name,
+      role: "img",
+      "aria-label": label,
+      model: { wave, kind, live: !stale, compact },
+    }),
     stale && staleCover(instrument.ageS),
   );
 }
@@ -27,8 +32,18 @@ export function liveHeatMap(instrument, stale, compact = false) {
   return h(
     ".picture",
     drawn
-      ? h("heat-map", { key: instrument.name, class: stale && "stale", role: "img", "aria-label": `Heat map with ${count(findings.peaks.length, "peak")}`, model })
-      : h(".blank", !stale && (running ? "The run has begun. Its map appears in a moment." : "The map appears when a run begins.")),
+      ? h("heat-map", {
+          key: instrument.name,
+          class: stale && "stale",
+          role: "img",
+          "aria-label": `Heat map with ${count(findings.peaks.length, "peak")}`,
+          model,
+        })
+      : h(
+          ".blank",
+          !stale &&
+            (running ? "The run has begun. Its map appears in a moment." : "The map appears when a run begins."),
+        ),
     stale && staleCover(instrument.ageS),
   );
 }
@@ -38,20 +53,31 @@ export function vitalSigns(instrument, stale) {
   const { kind, findings, status } = instrument;
   const breath = currentBreath(instrument);
   const ageS = stale ? instrument.ageS : null;
-  const unit = findings.breaths.findLast((each) => each.co2_unit)?.co2_unit ?? (kind === "co2" ? instrument.unitOf(instrument.wave.channel) : "");
+  const unit =
+    findings.breaths.findLast((each) => each.co2_unit)?.co2_unit ??
+    (kind === "co2" ? instrument.unitOf(instrument.wave.channel) : "");
   const total = status.recording?.breaths;
   const poor = findings.breaths.length - goodOf(findings.breaths).length;
   const hasCo2 = kind === "co2" || status.capnograph;
   return [
     hasCo2 &&
       numeric("End-tidal CO₂", co2(breath?.end_tidal_co2, unit), {
-        unit,
+        unit: unit || (breath?.end_tidal_co2 != null && "no unit"),
         ageS,
         look: "of-co2",
         note: breath?.inspired_co2 != null && `Inspired ${co2(Math.max(0, breath.inspired_co2), unit)}`,
       }),
-    numeric("Breathing rate", fixed(breath?.rate_per_min), { unit: "/min", ageS, note: hasCo2 && total > 0 && `${count(total, "breath")} so far` }),
-    !hasCo2 && numeric("Breaths", total ?? NOTHING, { ageS, look: "minor", note: poor > 0 && total === findings.breaths.length && `${poor} poor` }),
+    numeric("Breathing rate", fixed(breath?.rate_per_min), {
+      unit: "/min",
+      ageS,
+      note: hasCo2 && total > 0 && `${count(total, "breath")} so far`,
+    }),
+    !hasCo2 &&
+      numeric("Breaths", total ?? NOTHING, {
+        ageS,
+        look: "minor",
+        note: poor > 0 && total === findings.breaths.length && `${poor} poor`,
+      }),
   ];
 }
 
@@ -60,7 +86,15 @@ export function imsNumbers(instrument, stale) {
   const ageS = stale ? instrument.ageS : null;
   const over = recording?.state === "closed";
   return [
-    numeric("Peaks", recording?.peaks ?? NOTHING, { ageS, look: "of-ims", note: recording && (over ? "In the last run" : "So far in this run") }),
-    numeric("Run time", stopwatch(recording?.duration_s), { ageS, look: "minor", note: over && `Ended ${ago(instrument.ageS)}` }),
+    numeric("Peaks", recording?.peaks ?? NOTHING, {
+      ageS,
+      look: "of-ims",
+      note: recording && (over ? "In the last run" : "So far in this run"),
+    }),
+    numeric("Run time", stopwatch(recording?.duration_s), {
+      ageS,
+      look: "minor",
+      note: over && `Ended ${ago(instrument.ageS)}`,
+    }),
   ];
 }

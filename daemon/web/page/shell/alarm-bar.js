@@ -22,17 +22,23 @@ let lossSilencedS = -Infinity; // until when, since a daemon that is not there c
 /** Those that nobody has acknowledged come first, then the most urgent, then the newest. */
 export const byUrgency = (alarms) =>
   alarms.toSorted(
-    (a, b) => a.acknowledged - b.acknowledged || PRIORITIES.indexOf(a.priority) - PRIORITIES.indexOf(b.priority) || b.raised_ms - a.raised_ms,
+    (a, b) =>
+      a.acknowledged - b.acknowledged ||
+      PRIORITIES.indexOf(a.priority) - PRIORITIES.indexOf(b.priority) ||
+      b.raised_ms - a.raised_ms,
   );
 
 const alarms = () => byUrgency(station.status?.alarms ?? []);
-const silencedForS = (alarm) => (alarm.silenced_until_ms ? Math.max(0, -station.secondsSince(alarm.silenced_until_ms)) : 0);
+const silencedForS = (alarm) =>
+  alarm.silenced_until_ms ? Math.max(0, -station.secondsSince(alarm.silenced_until_ms)) : 0;
 const lost = () => !link.online && (station.status !== null || nowS() > STALE_S);
 
-export const prioritySign = (priority) => h("span.priority", h("span", { "aria-hidden": true }, SIGNS[priority]), h("span.unseen", `${priority} priority: `));
+export const prioritySign = (priority) =>
+  h("span.priority", h("span", { "aria-hidden": true }, SIGNS[priority]), h("span.unseen", `${priority} priority: `));
 
 /** An instrument's most urgent alarm that nobody has acknowledged, if any. */
-export const unheeded = (instrument) => (link.online ? byUrgency(instrument.alarms).find((alarm) => !alarm.acknowledged) : undefined);
+export const unheeded = (instrument) =>
+  link.online ? byUrgency(instrument.alarms).find((alarm) => !alarm.acknowledged) : undefined;
 
 /** A latched alarm must not read as one that still holds. */
 export const alarmText = ({ state, message }) => [state === "latched" && [h("span.over", "Over"), " "], message];
@@ -56,12 +62,16 @@ export function alarmBar() {
     expanded = !expanded;
     redraw();
   };
-  const more = all.length > SHOWN && button(expanded ? "Show fewer" : `${all.length - SHOWN} more`, { "aria-expanded": expanded, onclick: toggle });
+  const more =
+    all.length > SHOWN &&
+    button(expanded ? "Show fewer" : `${all.length - SHOWN} more`, { "aria-expanded": expanded, onclick: toggle });
   return h(
     "section.alarms",
     { "aria-label": "Alarms", tabindex: -1 },
     lost() && lossRow(),
-    !lost() && !all.length && h(".alarm.calm", icon("bell"), h("span", link.online ? "No alarms" : "Connecting to the station")),
+    !lost() &&
+      !all.length &&
+      h(".alarm.calm", icon("bell"), h("span", link.online ? "No alarms" : "Connecting to the station")),
     shown.map((alarm, i) => alarmRow(alarm, i === SHOWN - 1 && more)),
   );
 }
@@ -75,7 +85,11 @@ function lossRow() {
     h(
       ".words",
       h("strong", { role: "alert" }, "No connection to the station"),
-      h("span", station.status && `Last heard ${ago(link.ageS)}. `, "Nothing here is live, and new alarms cannot be shown. Trying again."),
+      h(
+        "span",
+        station.status && `Last heard ${ago(link.ageS)}. `,
+        "Nothing here is live, and new alarms cannot be shown. Trying again.",
+      ),
     ),
     button(leftS > 0 ? `Silenced ${stopwatch(leftS)}` : "Silence 2 min", { symbol: "silence", onclick: silence }),
   );
@@ -89,15 +103,33 @@ function alarmRow(alarm, more) {
   const when = !link.online ? "as last heard" : `raised ${ago(ageS)}`;
   return h(
     ".alarm",
-    { key: `${instrument}/${name}`, class: [priority, alarm.state, acknowledged && "acknowledged", !link.online && "old"] },
+    {
+      key: `${instrument}/${name}`,
+      class: [priority, alarm.state, acknowledged && "acknowledged", !link.online && "old"],
+    },
     prioritySign(priority),
     h(
       ".words",
       h("strong", { role: acknowledged ? null : "alert" }, alarmText(alarm)),
-      h("span", station.instrument(instrument) ? h("a", { href: hrefOf("instrument", instrument) }, instrument) : instrument, ` · ${when}`),
+      h(
+        "span",
+        station.instrument(instrument) ? h("a", { href: hrefOf("instrument", instrument) }, instrument) : instrument,
+        ` · ${when}`,
+      ),
     ),
     more,
-    !acknowledged && button(leftS ? `Silenced ${stopwatch(leftS)}` : "Silence 2 min", { key: "silence", symbol: "silence", off: !link.online, onclick: send("silence", { seconds: SILENCE_S }) }),
-    button(acknowledged ? "Acknowledged" : "Acknowledge", { key: "acknowledge", symbol: "tick", off: acknowledged || !link.online, onclick: send("acknowledge") }),
+    !acknowledged &&
+      button(leftS ? `Silenced ${stopwatch(leftS)}` : "Silence 2 min", {
+        key: "silence",
+        symbol: "silence",
+        off: !link.online,
+        onclick: send("silence", { seconds: SILENCE_S }),
+      }),
+    button(acknowledged ? "Acknowledged" : "Acknowledge", {
+      key: "acknowledge",
+      symbol: "tick",
+      off: acknowledged || !link.online,
+      onclick: send("acknowledge"),
+    }),
   );
 }

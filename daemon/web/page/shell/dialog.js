@@ -37,7 +37,11 @@ export function openForm({ title, action, look = "primary", content, submit }) {
         h("h2", { id: "dialog-title" }, title),
         content(values()),
         h("p.refusal", { role: "alert" }, error && state("bad", error)),
-        h(".actions", button("Cancel", { onclick: () => dialog.close() }), button(action, { type: "submit", look, off: busy })),
+        h(
+          ".actions",
+          button("Cancel", { onclick: () => dialog.close() }),
+          button(action, { type: "submit", look, off: busy }),
+        ),
       ),
     );
   }

@@ -16,18 +16,28 @@ const SOUND_LABELS = { on: "Sound on", off: "Sound off", blocked: "Press for sou
 
 export function header() {
   const [view, name] = route();
-  const tab = (label, href, current, ...more) => h("a.tab", { key: href, href, "aria-current": current ? "page" : null }, more, label);
+  const tab = (label, href, current, ...more) =>
+    h("a.tab", { key: href, href, "aria-current": current ? "page" : null }, more, label);
   const instrumentTab = (instrument) => {
     const health = working(instrument);
     const [tone, word] = unheeded(instrument) ? ["bad", "Alarm"] : [link.online ? health.tone : "idle", health.word];
     const sign = h("span.sign", { class: `tone-${tone}`, title: word }, icon(word === "Alarm" ? "bell" : tone));
-    return tab([instrument.name, h("span.unseen", `: ${word}`)], hrefOf("instrument", instrument.name), view === "instrument" && name === instrument.name, sign);
+    return tab(
+      [instrument.name, h("span.unseen", `: ${word}`)],
+      hrefOf("instrument", instrument.name),
+      view === "instrument" && name === instrument.name,
+      sign,
+    );
   };
   const sound = soundState();
   return h(
     "header.masthead",
     button("Skip to the content", { look: "skip", onclick: () => document.getElementById("view").focus() }),
-    h(".brand", h("img", { src: LOGO, alt: "" }), h("div", h("strong", "breathd"), h("span", station.status ? `Station ${station.status.station}` : "Connecting"))),
+    h(
+      ".brand",
+      h("img", { src: LOGO, alt: "" }),
+      h("div", h("strong", "breathd"), h("span", station.status ? `Station ${station.status.station}` : "Connecting")),
+    ),
     h(
       "nav",
       { "aria-label": "Views" },
@@ -39,7 +49,12 @@ export function header() {
     h(
       ".switches",
       button(SOUND_LABELS[sound], { symbol: sound === "on" ? "sound" : "mute", look: "quiet", onclick: switchSound }),
-      button(theme() === "dark" ? "Light theme" : "Dark theme", { symbol: "theme", look: "quiet bare", title: "Light or dark", onclick: switchTheme }),
+      button(theme() === "dark" ? "Light theme" : "Dark theme", {
+        symbol: "theme",
+        look: "quiet bare",
+        title: "Light or dark",
+        onclick: switchTheme,
+      }),
     ),
   );
 }

@@ -17,7 +17,15 @@ function hide() {
 export function notify(tone, text, more) {
   clearTimeout(timer);
   timer = setTimeout(hide, SHOWN_MS);
-  render(place, h(".notice", state(tone, text), more, button("Dismiss", { symbol: "close", look: "quiet bare", onclick: () => render(place) })));
+  render(
+    place,
+    h(
+      ".notice",
+      state(tone, text),
+      more,
+      button("Dismiss", { symbol: "close", look: "quiet bare", onclick: () => render(place) }),
+    ),
+  );
 }
 
 export const notifyFailure = (error) => notify("bad", `That did not work. ${sentence(error.message)}.`);

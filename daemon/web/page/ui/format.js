@@ -2,7 +2,12 @@
 
 export const NOTHING = "–";
 
-const PREFIXES = [[1e12, "T"], [1e9, "G"], [1e6, "M"], [1e3, "k"]];
+const PREFIXES = [
+  [1e12, "T"],
+  [1e9, "G"],
+  [1e6, "M"],
+  [1e3, "k"],
+];
 
 /** Three significant figures, with k, M, G or T from ten thousand up. */
 export function amount(value) {
@@ -49,7 +54,12 @@ export function span(seconds) {
 
 export const ago = (seconds) => (Number.isFinite(seconds) ? `${span(seconds)} ago` : "some time ago");
 
-const TIME = new Intl.DateTimeFormat(undefined, { hour: "2-digit", minute: "2-digit", second: "2-digit", hourCycle: "h23" });
+const TIME = new Intl.DateTimeFormat(undefined, {
+  hour: "2-digit",
+  minute: "2-digit",
+  second: "2-digit",
+  hourCycle: "h23",
+});
 const DATE = new Intl.DateTimeFormat(undefined, { day: "numeric", month: "short", year: "numeric" });
 
 export const timeOfDay = (ms) => TIME.format(ms);

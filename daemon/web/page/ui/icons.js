@@ -11,6 +11,7 @@ const PATHS = {
   warn: "M12 3 1.8 20.5h20.4zM12 10v4.5M12 17.5v.1",
   bad: "M8 2.5h8L21.5 8v8L16 21.5H8L2.5 16V8zM9 9l6 6M15 9l-6 6",
   busy: `${RING}M12 7v5l3.5 2`,
+  maybe: `${RING}M9.3 9.5a2.7 2.7 0 1 1 4 2.4c-.9.5-1.3 1-1.3 1.8M12 17v.1`,
   idle: `${RING}M8 12h8`,
   tick: "M5 12.5l4.5 4.5L19 7",
   close: "M6 6l12 12M18 6 6 18",

@@ -4,24 +4,26 @@ import { remember, remembered } from "./preferences.js";
 import { redraw } from "./redraw.js";
 
 const systemDark = matchMedia("(prefers-color-scheme: dark)");
-const system = () => (systemDark.matches ? "dark" : "light");
+// Read once and then followed by its event, which Chromium drops if `matches` is read just before.
+let system = systemDark.matches ? "dark" : "light";
 let chosen = remembered("theme");
 let printing = false;
 let colours = new Map();
 
-export const theme = () => (printing ? "light" : (chosen ?? system()));
+export const theme = () => (printing ? "light" : (chosen ?? system));
 
 /** Switching to what the system asks for goes back to following it. */
 export function switchTheme() {
   const other = theme() === "dark" ? "light" : "dark";
-  chosen = other === system() ? null : other;
+  chosen = other === system ? null : other;
   remember("theme", chosen);
   apply();
 }
 
 /** A custom property of tokens.css, for what is drawn without CSS. */
 export function token(name) {
-  if (!colours.has(name)) colours.set(name, getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim());
+  if (!colours.has(name))
+    colours.set(name, getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim());
   return colours.get(name);
 }
 
@@ -31,7 +33,10 @@ function apply() {
   redraw();
 }
 
-systemDark.addEventListener("change", apply);
+systemDark.addEventListener("change", ({ matches }) => {
+  system = matches ? "dark" : "light";
+  apply();
+});
 for (const name of ["beforeprint", "afterprint"]) {
   addEventListener(name, () => {
     printing = name === "beforeprint";

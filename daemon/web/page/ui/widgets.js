@@ -28,7 +28,8 @@ export function empty(symbol, title, ...advice) {
 }
 
 /** A state in words, with the shape and colour of its tone: good, warn, bad, busy or idle. */
-export const state = (tone, text) => h("span.state", { class: `tone-${tone}` }, icon(tone), h("span", text));
+export const state = (tone, text, symbol = tone) =>
+  h("span.state", { class: `tone-${tone}` }, icon(symbol), h("span", text));
 
 export function originBadge(origin) {
   const label = { simulated: "Simulated", replayed: "Replayed" }[origin];
@@ -36,26 +37,45 @@ export function originBadge(origin) {
 }
 
 export const facts = (pairs) =>
-  h("dl.facts", pairs.filter((pair) => pair && pair[1] != null && pair[1] !== "").map(([name, value]) => h("div", { key: name }, h("dt", name), h("dd", value))));
+  h(
+    "dl.facts",
+    pairs
+      .filter((pair) => pair && pair[1] != null && pair[1] !== "")
+      .map(([name, value]) => h("div", { key: name }, h("dt", name), h("dd", value))),
+  );
 
 /** Each column is [heading, cell(row), class]. Rows past `most` are counted and not shown. */
 export function table(label, columns, rows, { key, most = 500 } = {}) {
   const used = columns.filter(Boolean);
   const line = (row, i) =>
-    h("tr", { key: key ? key(row) : i }, used.map(([, cell, look]) => h("td", { class: look }, cell(row))));
+    h(
+      "tr",
+      { key: key ? key(row) : i },
+      used.map(([, cell, look]) => h("td", { class: look }, cell(row))),
+    );
   return h(
     ".scroll",
     { tabindex: 0, role: "group", "aria-label": label },
     h(
       "table",
-      h("thead", h("tr", used.map(([heading, , look]) => h("th", { scope: "col", class: look }, heading)))),
+      h(
+        "thead",
+        h(
+          "tr",
+          used.map(([heading, , look]) => h("th", { scope: "col", class: look }, heading)),
+        ),
+      ),
       h("tbody", rows.slice(0, most).map(line)),
     ),
-    rows.length > most && h("p.note", `${rows.length - most} more are not shown. The recording's download has them all.`),
+    rows.length > most &&
+      h("p.note", `${rows.length - most} more are not shown. The recording's download has them all.`),
   );
 }
 
-export const field = (label, control, hint) => h("label.field", { key: label }, h("span", label), control, hint && h("small", hint));
+export const field = (label, control, hint) =>
+  h("label.field", { key: label }, h("span", label), control, hint && h("small", hint));
 
 export const options = (labels, selected) =>
-  Object.entries(labels).map(([value, label]) => h("option", { key: value, value, selected: value === selected }, label));
+  Object.entries(labels).map(([value, label]) =>
+    h("option", { key: value, value, selected: value === selected }, label),
+  );

@@ -22,15 +22,24 @@ export function breathMonitor(instrument, health) {
     h(
       ".answers",
       answerTile("Instrument", health),
-      answerTile("Breaths", breathing(instrument), { stale, more: breathStrip(findings.breaths.slice(-RECENT_BREATHS), RECENT_BREATHS) }),
+      answerTile("Breaths", breathing(instrument), {
+        stale,
+        more: breathStrip(findings.breaths.slice(-RECENT_BREATHS), RECENT_BREATHS),
+      }),
       enough && answerTile("Sample", enough, { stale, more: progress(enough.share ?? 0) }),
     ),
     h(".live", { class: `of-${kind}` }, wavePanel(instrument, stale), h(".numerics", vitalSigns(instrument, stale))),
     h(
       ".beneath",
       kind === "ms"
-        ? [targetsPanel(findings, { oldS, expected: (status.recording?.role ?? "breath") === "breath" }), onBreathPanel(findings, { stale, most: LIVE_ROWS })]
-        : [co2Trends(findings, stale), breathsPanel(findings.breaths.slice(-LIVE_ROWS).reverse(), { title: "Latest breaths", stale })],
+        ? [
+            targetsPanel(findings, { oldS, expected: (status.recording?.role ?? "breath") === "breath" }),
+            onBreathPanel(findings, { stale, most: LIVE_ROWS }),
+          ]
+        : [
+            co2Trends(findings, stale),
+            breathsPanel(findings.breaths.slice(-LIVE_ROWS).reverse(), { title: "Latest breaths", stale }),
+          ],
     ),
   ];
 }
@@ -49,7 +58,11 @@ function wavePanel(instrument, stale) {
   return h(
     "section.panel.wave",
     { "aria-label": "Waveform", class: stale && "stale" },
-    h("header", h("h2", instrument.kind === "co2" ? "Capnogram" : "Breath signal", h("span.muted", ` ${about}`)), h(".aside", legend)),
+    h(
+      "header",
+      h("h2", instrument.kind === "co2" ? "Capnogram" : "Breath signal", h("span.muted", ` ${about}`)),
+      h(".aside", legend),
+    ),
     liveWaveform(instrument, stale),
     gate && h("p.gating", state(gate.tone, gate.word), h("span.muted", gate.detail)),
   );

@@ -15,7 +15,13 @@ const MONITORS = { ms: breathMonitor, co2: breathMonitor, ims: imsMonitor, gcms:
 
 export function monitor(name) {
   const instrument = station.instrument(name);
-  if (!instrument) return empty("search", `There is no instrument called ${name}`, "It appears here when it connects. ", h("a", { href: hrefOf() }, "See the others"));
+  if (!instrument)
+    return empty(
+      "search",
+      `There is no instrument called ${name}`,
+      "It appears here when it connects. ",
+      h("a", { href: hrefOf() }, "See the others"),
+    );
   const health = working(instrument);
   const own = MONITORS[instrument.kind];
   return [
@@ -25,6 +31,11 @@ export function monitor(name) {
       recordingLabel(instrument),
       controls(instrument),
     ),
-    own ? own(instrument, health) : [h(".answers", answerTile("Instrument", health)), empty("wave", "No data yet", "Its monitor appears with its first measurement.")],
+    own
+      ? own(instrument, health)
+      : [
+          h(".answers", answerTile("Instrument", health)),
+          empty("wave", "No data yet", "Its monitor appears with its first measurement."),
+        ],
   ];
 }

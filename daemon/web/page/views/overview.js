@@ -1,6 +1,5 @@
 // Every instrument of the station on one screen.
 
-import { link } from "../link/link.js";
 import { recentRuns } from "../model/recordings.js";
 import { station } from "../model/station.js";
 import { breathing, currentBreath, lastRun, sampled, working } from "../model/verdicts.js";
@@ -32,18 +31,34 @@ function card(instrument) {
   const { name, kind, status } = instrument;
   const health = working(instrument);
   const { picture, numbers, answers = [], line } = CONTENTS[kind]?.(instrument, health.stale) ?? {};
-  const said = ([question, { tone, word }]) => h("li", { key: question }, h("span.question", question), state(tone, word));
+  const said = ([question, { tone, word }]) =>
+    h("li", { key: question }, h("span.question", question), state(tone, word));
   const alarm = unheeded(instrument);
   const trouble = health.tone === "bad" || health.tone === "warn" || health.stale;
   return h(
     "section.card",
-    { key: name, class: [`of-${kind}`, health.stale && "stale", alarm && `alarming ${alarm.priority}`], "aria-label": name },
+    {
+      key: name,
+      class: [`of-${kind}`, health.stale && "stale", alarm && `alarming ${alarm.priority}`],
+      "aria-label": name,
+    },
     h(
       "header",
-      h(".title", h("h2", h("a", { href: hrefOf("instrument", name) }, name)), h("span.muted", KINDS[kind]), originBadge(status.origin)),
+      h(
+        ".title",
+        h("h2", h("a", { href: hrefOf("instrument", name) }, name)),
+        h("span.muted", KINDS[kind]),
+        originBadge(status.origin),
+      ),
       alarm ? prioritySign(alarm.priority) : icon("next"),
     ),
-    h("ul.said", [["Instrument", health], ...answers.map(([question, answer]) => [question, health.stale ? { tone: "idle", word: "Not live" } : answer])].map(said)),
+    h(
+      "ul.said",
+      [
+        ["Instrument", health],
+        ...answers.map(([question, answer]) => [question, health.stale ? { tone: "idle", word: "Not live" } : answer]),
+      ].map(said),
+    ),
     h(".live", picture ?? h(".picture", h(".blank", "No data yet")), h(".numerics", numbers)),
     h("footer", recordingLabel(instrument), h("p.line", trouble ? health.detail : line)),
   );
@@ -57,7 +72,9 @@ function breathContents(instrument, stale) {
     picture: liveWaveform(instrument, stale, true),
     numbers: vitalSigns(instrument, stale),
     answers: [["Breaths", breathing(instrument)], kind === "ms" && ["Sample", sampled(instrument)]].filter(Boolean),
-    line: [level, findings.verdicts.size > 0 && `${count(findings.fromBreath.length, "signal")} from the breath`].filter(Boolean).join(" · "),
+    line: [level, findings.verdicts.size > 0 && `${count(findings.fromBreath.length, "signal")} from the breath`]
+      .filter(Boolean)
+      .join(" · "),
   };
 }
 
@@ -78,10 +95,25 @@ function gcmsContents(instrument, stale) {
   const largest = components.filter((each) => each.name && !each.artefact).sort((a, b) => b.area - a.area);
   const ageS = latest ? station.secondsSinceEnd(latest.recording) : Infinity;
   return {
-    picture: h(".picture", summary.gcms_run?.chromatogram ? thumbnail(summary.gcms_run) : h(".blank", recent && !stale && "The chromatogram appears when a run ends."), stale && staleCover(link.online ? ageS : link.ageS)),
-    numbers: numeric("Compounds", summary.gcms_run ? components.length : NOTHING, { look: "of-gcms", ageS: stale ? ageS : null, note: latest && ago(ageS) }),
+    picture: h(
+      ".picture",
+      summary.gcms_run?.chromatogram
+        ? thumbnail(summary.gcms_run)
+        : h(".blank", recent && !stale && "The chromatogram appears when a run ends."),
+      stale && staleCover(ageS),
+    ),
+    numbers: numeric("Compounds", summary.gcms_run ? components.length : NOTHING, {
+      look: "of-gcms",
+      ageS: stale ? ageS : null,
+      note: latest && ago(ageS),
+    }),
     answers: [["Last run", lastRun(recent)]],
-    line: largest.length > 0 && `Largest: ${largest.slice(0, NAMES_SHOWN).map((each) => each.name).join(", ")}`,
+    line:
+      largest.length > 0 &&
+      `Largest: ${largest
+        .slice(0, NAMES_SHOWN)
+        .map((each) => each.name)
+        .join(", ")}`,
   };
 }
 
@@ -94,9 +126,21 @@ function thumbnail(run) {
   if (!outlines.has(run)) {
     const { chromatogram_s: seconds, chromatogram: levels } = run;
     const [lengthS, highest] = [seconds.at(-1) - seconds[0] || 1, Math.max(...levels) || 1];
-    outlines.set(run, levels.map((level, i) => `${((1000 * (seconds[i] - seconds[0])) / lengthS).toFixed(1)},${(96 - (88 * level) / highest).toFixed(1)}`).join(" "));
+    outlines.set(
+      run,
+      levels
+        .map(
+          (level, i) =>
+            `${((1000 * (seconds[i] - seconds[0])) / lengthS).toFixed(1)},${(96 - (88 * level) / highest).toFixed(1)}`,
+        )
+        .join(" "),
+    );
   }
-  return h("svg.thumbnail", { viewBox: "0 0 1000 100", preserveAspectRatio: "none", role: "img", "aria-label": "Chromatogram" }, h("polyline", { points: outlines.get(run) }));
+  return h(
+    "svg.thumbnail",
+    { viewBox: "0 0 1000 100", preserveAspectRatio: "none", role: "img", "aria-label": "Chromatogram" },
+    h("polyline", { points: outlines.get(run) }),
+  );
 }
 
 function failedRuns(runs) {

@@ -6,9 +6,16 @@ import { link } from "../link/link.js";
 import { recordingPath, withQuery } from "../link/results.js";
 import { BREATHS_REVIEWED, storedWaveform, wholeRecording } from "../model/recordings.js";
 import { outcome } from "../model/verdicts.js";
-import { chromatogramFigure, heatMapFigure } from "../parts/run-figures.js";
+import { chromatogramFigure, heatMapFigure } from "../parts/runs.js";
 import { about, keyFigures, unavailable } from "../parts/summary.js";
-import { breathsPanel, compoundsPanel, eventsPanel, onBreathPanel, peaksPanel, runTargetsPanel } from "../parts/tables.js";
+import {
+  breathsPanel,
+  compoundsPanel,
+  eventsPanel,
+  onBreathPanel,
+  peaksPanel,
+  runTargetsPanel,
+} from "../parts/tables.js";
 import { co2Trends, targetsPanel } from "../parts/trends.js";
 import { openForm } from "../shell/dialog.js";
 import { hrefOf } from "../shell/routes.js";
@@ -38,21 +45,43 @@ export function review(id) {
     h(
       ".heading",
       h("a.button.quiet.back", { href: hrefOf("history") }, icon("back"), "History"),
-      h(".title", h("h1", subjectOf(recording)), h("span.muted", KINDS[recording.stream_kind]), originBadge(recording.origin)),
+      h(
+        ".title",
+        h("h1", subjectOf(recording)),
+        h("span.muted", KINDS[recording.stream_kind]),
+        originBadge(recording.origin),
+      ),
       h(
         ".controls",
         button("Compare", { symbol: "compare", onclick: compare }),
         button("Print", { symbol: "print", onclick: () => print() }),
-        button("Download", { symbol: "download", look: "primary", off: !link.online, onclick: () => askToDownload(recording) }),
+        button("Download", {
+          symbol: "download",
+          look: "primary",
+          off: !link.online,
+          onclick: () => askToDownload(recording),
+        }),
       ),
     ),
     recording.error && h("p.banner.tone-bad", state("bad", sentence(recording.error))),
     run?.tone === "warn" && h("p.banner.tone-warn", state("warn", `Poor run. ${run.detail}.`)),
-    recording.state !== "closed" && h("p.banner", state("busy", "This recording is not over. The page shows what it held a moment ago.")),
-    recording.breaths > BREATHS_REVIEWED && h("p.banner", state("idle", `The figures cover the last ${BREATHS_REVIEWED} breaths. The download has them all.`)),
-    h("section.panel.summary", { "aria-label": "Summary" }, h(".key", facts(keyFigures(entry.value))), facts(about(recording))),
+    recording.state !== "closed" &&
+      h("p.banner", state("busy", "This recording is not over. The page shows what it held a moment ago.")),
+    recording.breaths > BREATHS_REVIEWED &&
+      h(
+        "p.banner",
+        state("idle", `The figures cover the last ${BREATHS_REVIEWED} breaths. The download has them all.`),
+      ),
+    h(
+      "section.panel.summary",
+      { "aria-label": "Summary" },
+      h(".key", facts(keyFigures(entry.value))),
+      facts(about(recording)),
+    ),
     BODIES[recording.stream_kind]?.(entry.value),
-    !["ms", "co2"].includes(recording.stream_kind) && findings.events.length > 0 && eventsPanel(findings.events, recording),
+    !["ms", "co2"].includes(recording.stream_kind) &&
+      findings.events.length > 0 &&
+      eventsPanel(findings.events, recording),
   );
 }
 
@@ -73,7 +102,11 @@ const BODIES = {
     panel("Heat map", {}, heatMapFigure(whole)),
     h(".side-by-side", peaksPanel(whole.findings), scored(whole.findings, true), runTargetsPanel(whole.findings)),
   ],
-  gcms: ({ findings }) => [panel("Chromatogram", {}, chromatogramFigure(findings)), runTargetsPanel(findings), compoundsPanel(findings)],
+  gcms: ({ findings }) => [
+    panel("Chromatogram", {}, chromatogramFigure(findings)),
+    runTargetsPanel(findings),
+    compoundsPanel(findings),
+  ],
 };
 
 function waveformPanel(recording, findings) {
@@ -81,32 +114,67 @@ function waveformPanel(recording, findings) {
   if (looking.id !== id) looking = { id, channel: null, startS: null };
   const { channel, startS } = looking;
   const close = startS !== null;
-  const { value: wave, error, atS } = storedWaveform(id, { channel, start_s: startS, end_s: close ? startS + CLOSE_UP_S : null }, recording.scans);
+  const {
+    value: wave,
+    error,
+    atS,
+  } = storedWaveform(id, { channel, start_s: startS, end_s: close ? startS + CLOSE_UP_S : null }, recording.scans);
   const look = (change) => {
     Object.assign(looking, change);
     redraw();
   };
-  const names = channels.map((label) => h("option", { key: label, value: label, selected: label === (channel ?? wave?.channel) }, [channelName(label), findings.nameOf(label)].filter(Boolean).join(" ")));
+  const names = channels.map((label) =>
+    h(
+      "option",
+      { key: label, value: label, selected: label === (channel ?? wave?.channel) },
+      [channelName(label), findings.nameOf(label)].filter(Boolean).join(" "),
+    ),
+  );
   const aside = h(
     ".controls",
-    channels.length > 1 && h("select", { "aria-label": "Channel", onchange: ({ target }) => look({ channel: target.value }) }, names),
-    close && button("Earlier", { key: "earlier", symbol: "back", off: startS <= 0, onclick: () => look({ startS: startS - CLOSE_UP_S }) }),
-    close && button("Later", { key: "later", symbol: "next", off: startS + CLOSE_UP_S >= duration_s, onclick: () => look({ startS: startS + CLOSE_UP_S }) }),
-    duration_s > CLOSE_UP_S && button(close ? "Show all" : "A minute at a time", { key: "zoom", symbol: "search", onclick: () => look({ startS: close ? null : 0 }) }),
+    channels.length > 1 &&
+      h("select", { "aria-label": "Channel", onchange: ({ target }) => look({ channel: target.value }) }, names),
+    close &&
+      button("Earlier", {
+        key: "earlier",
+        symbol: "back",
+        off: startS <= 0,
+        onclick: () => look({ startS: startS - CLOSE_UP_S }),
+      }),
+    close &&
+      button("Later", {
+        key: "later",
+        symbol: "next",
+        off: startS + CLOSE_UP_S >= duration_s,
+        onclick: () => look({ startS: startS + CLOSE_UP_S }),
+      }),
+    duration_s > CLOSE_UP_S &&
+      button(close ? "Show all" : "A minute at a time", {
+        key: "zoom",
+        symbol: "search",
+        onclick: () => look({ startS: close ? null : 0 }),
+      }),
   );
   return panel(
     "Waveform, with the scans used shaded",
     { aside },
     wave?.t_s.length
-      ? plot("Recorded waveform", `${findings.version} ${atS}`, () => recordedWaveform(wave, findings, stream_kind), { look: "tall" })
+      ? plot("Recorded waveform", `${findings.version} ${atS}`, () => recordedWaveform(wave, findings, stream_kind), {
+          look: "tall",
+        })
       : empty("wave", wave || error ? "No waveform here" : "Loading the waveform", error && sentence(error.message)),
-    wave?.sampled && h("p.note", "This recording is long, so only stretches of it are drawn. Look at it a minute at a time to see all."),
+    wave?.sampled &&
+      h(
+        "p.note",
+        "This recording is long, so only stretches of it are drawn. Look at it a minute at a time to see all.",
+      ),
   );
 }
 
 function askToDownload(recording) {
   const stored = Object.entries(DOWNLOADS).filter(([kind]) => recording.counts[kind]);
-  const raw = recording.stream_kind === "gcms" ? ["run", "The instrument's own file"] : ["scan", "Raw data, a row for each scan"];
+  const raw =
+    recording.stream_kind === "gcms" ? ["run", "The instrument's own file"] : ["scan", "Raw data, a row for each scan"];
   const kinds = Object.fromEntries([...stored, raw, ["", "Every result"]]);
   const formats = { csv: "CSV, for a spreadsheet", jsonl: "JSON Lines, for a program" };
   openForm({
@@ -114,7 +182,8 @@ function askToDownload(recording) {
     action: "Download",
     content: (values) => [
       field("What", h("select", { name: "kind" }, options(kinds))),
-      (values.get("kind") ?? Object.keys(kinds)[0]) !== "run" && field("Format", h("select", { name: "format" }, options(formats))),
+      (values.get("kind") ?? Object.keys(kinds)[0]) !== "run" &&
+        field("Format", h("select", { name: "format" }, options(formats))),
       h("p.muted", "The file holds the subject and the notes."),
     ],
     async submit(values) {

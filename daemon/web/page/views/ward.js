@@ -14,17 +14,41 @@ const POLL_S = 0.5;
 const STATIONS = { online: ["good", "Online"], offline: ["bad", "Offline"], unknown: ["idle", "Not known"] };
 
 export function ward() {
-  const { value, atS } = fetched("ward", () => ask("/ward"), "", () => POLL_S);
+  const { value, atS } = fetched(
+    "ward",
+    () => ask("/ward"),
+    "",
+    () => POLL_S,
+  );
   const heading = h(".title", h("h1", "Ward"));
-  if (!value) return [h(".heading", heading), empty("wave", link.online ? "Loading" : "The ward needs a connection to the station")];
+  if (!value)
+    return [
+      h(".heading", heading),
+      empty("wave", link.online ? "Loading" : "The ward needs a connection to the station"),
+    ];
   const { broker, stations } = value;
   const sinceS = nowS() - atS;
   const fresh = link.online && sinceS < STALE_S;
   return [
-    h(".heading", heading, h("p.muted", `${count(stations.length, "station")}. Alarms are acknowledged at their own station.`)),
-    fresh && !broker.connected && h("p.banner.tone-bad", { role: "alert" }, state("bad", "The ward's network (its MQTT broker) cannot be reached, so nothing below is live.")),
-    h(".stations", stations.map((each) => stationCard(each, fresh, sinceS))),
-    stations.length < 2 && broker.connected && empty("wave", "No other station is here", "Stations appear when they are set to use the same MQTT broker."),
+    h(
+      ".heading",
+      heading,
+      h("p.muted", `${count(stations.length, "station")}. Alarms are acknowledged at their own station.`),
+    ),
+    fresh &&
+      !broker.connected &&
+      h(
+        "p.banner.tone-bad",
+        { role: "alert" },
+        state("bad", "The ward's network (its MQTT broker) cannot be reached, so nothing below is live."),
+      ),
+    h(
+      ".stations",
+      stations.map((each) => stationCard(each, fresh, sinceS)),
+    ),
+    stations.length < 2 &&
+      broker.connected &&
+      empty("wave", "No other station is here", "Stations appear when they are set to use the same MQTT broker."),
   ];
 }
 
@@ -34,16 +58,37 @@ function stationCard({ station, own, state: standing, alarms, instruments }, fre
   const alarmRow = (alarm) =>
     h(
       ".alarm",
-      { key: `${alarm.instrument}/${alarm.name}`, class: [alarm.priority, alarm.state, alarm.acknowledged && "acknowledged", !(live && alarm.live) && "old"] },
+      {
+        key: `${alarm.instrument}/${alarm.name}`,
+        class: [alarm.priority, alarm.state, alarm.acknowledged && "acknowledged", !(live && alarm.live) && "old"],
+      },
       prioritySign(alarm.priority),
-      h(".words", h("strong", alarmText(alarm)), h("span", [alarm.instrument, !(live && alarm.live) && "as last heard", alarm.acknowledged && "acknowledged"].filter(Boolean).join(" · "))),
+      h(
+        ".words",
+        h("strong", alarmText(alarm)),
+        h(
+          "span",
+          [alarm.instrument, !(live && alarm.live) && "as last heard", alarm.acknowledged && "acknowledged"]
+            .filter(Boolean)
+            .join(" · "),
+        ),
+      ),
     );
   return h(
     "section.panel.station",
     { key: station, class: !live && "stale", "aria-label": `Station ${station}` },
-    h("header", h(".title", h("h2", station), own && h("span.muted", "This station")), h(".aside", state(...STATIONS[fresh ? standing : "unknown"]))),
+    h(
+      "header",
+      h(".title", h("h2", station), own && h("span.muted", "This station")),
+      h(".aside", state(...STATIONS[fresh ? standing : "unknown"])),
+    ),
     sorted.map(alarmRow),
-    instruments.length ? h("ul", instruments.map((each) => instrumentRow(each, own, live, sinceS))) : h("p.note", "No instruments"),
+    instruments.length
+      ? h(
+          "ul",
+          instruments.map((each) => instrumentRow(each, own, live, sinceS)),
+        )
+      : h("p.note", "No instruments"),
   );
 }
 
@@ -62,7 +107,13 @@ function instrumentRow(instrument, own, live, sinceS) {
   const reading = (value, unit, look) => h(".reading", { class: look }, h("span.value", value), h("span.unit", unit));
   const last = breath ?? run;
   const age = last && ago(last.age_s + sinceS);
-  const remark = breath ? (current ? (breath.quality === "good" ? "Good breath" : "Poor breath") : `Last breath ${age}`) : run && `${run.quality === "poor" ? "Poor run" : "Run"} ${age}`;
+  const remark = breath
+    ? current
+      ? breath.quality === "good"
+        ? "Good breath"
+        : "Poor breath"
+      : `Last breath ${age}`
+    : run && `${run.quality === "poor" ? "Poor run" : "Run"} ${age}`;
   // An old rate must not stand through an apnoea, even in grey.
   const known = (value) => (current || !live ? value : null);
   return h(
@@ -70,7 +121,11 @@ function instrumentRow(instrument, own, live, sinceS) {
     { key: name },
     h(
       ".who",
-      h(".title", h("h3", own ? h("a", { href: hrefOf("instrument", name) }, name) : name), originBadge(simulated ? "simulated" : replayed && "replayed")),
+      h(
+        ".title",
+        h("h3", own ? h("a", { href: hrefOf("instrument", name) }, name) : name),
+        originBadge(simulated ? "simulated" : replayed && "replayed"),
+      ),
       h("p", condition(instrument, live), h("span.muted", KINDS[stream_kind])),
     ),
     h(
@@ -78,7 +133,8 @@ function instrumentRow(instrument, own, live, sinceS) {
       { class: !current && "stale" },
       h(
         ".readings",
-        breath?.end_tidal_co2 != null && reading(co2(known(breath.end_tidal_co2), breath.co2_unit), breath.co2_unit || "CO₂", "of-co2"),
+        breath?.end_tidal_co2 != null &&
+          reading(co2(known(breath.end_tidal_co2), breath.co2_unit), breath.co2_unit || "CO₂", "of-co2"),
         breath && reading(fixed(known(breath.rate_per_min)), "/min"),
         !breath && run && reading(run.peaks, run.kind === "ims_run" ? "peaks" : "compounds", "minor"),
       ),

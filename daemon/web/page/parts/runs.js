@@ -1,6 +1,6 @@
 // The figures of a whole GC run.
 
-import { chromatogram, recordedHeatMap } from "../draw/figures.js";
+import { chromatogram, recordedHeatMap } from "../draw/run-figures.js";
 import { plot } from "../draw/plot.js";
 import { storedHeatMap } from "../model/recordings.js";
 import { sentence } from "../ui/format.js";
@@ -14,6 +14,9 @@ export function chromatogramFigure(findings) {
 
 export function heatMapFigure({ recording, findings }) {
   const { value: map, error } = storedHeatMap(recording.recording, recording.state);
-  if (!map?.values.length) return empty("wave", map || error ? "No map" : "Loading the map", error && sentence(error.message));
-  return plot("Heat map", `${findings.version} ${map.retention_s.at(-1)}`, () => recordedHeatMap(map, findings.peaks), { look: "taller" });
+  if (!map?.values.length)
+    return empty("wave", map || error ? "No map" : "Loading the map", error && sentence(error.message));
+  return plot("Heat map", `${findings.version} ${map.retention_s.at(-1)}`, () => recordedHeatMap(map, findings.peaks), {
+    look: "taller",
+  });
 }

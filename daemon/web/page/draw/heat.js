@@ -1,4 +1,4 @@
-// The heat maps' colours. Lightness runs one way only, so the scale also reads in grey.
+// What the live and the stored heat map share. Their colours' lightness runs one way only, so they also read in grey.
 
 import { token } from "../ui/theme.js";
 
@@ -26,4 +26,18 @@ export function heatTable() {
     const [below, above] = [stops[Math.floor(place)], stops[Math.floor(place) + 1]];
     return below.map((part, i) => part + (above[i] - part) * (place % 1));
   });
+}
+
+export const FEW_PEAKS = 12; // more numbers or bold boxes than this hide the map
+
+/** The tallest peaks whose numbers do not cover each other, on a map of this extent. */
+export function numbered(peaks, spanS, spanMs) {
+  const apart = (a, b) =>
+    Math.abs(a.retention_start_s - b.retention_start_s) > spanS / 25 ||
+    Math.abs(a.drift_end_ms - b.drift_end_ms) > spanMs / 14;
+  const chosen = [];
+  for (const peak of peaks.toSorted((a, b) => b.height - a.height)) {
+    if (chosen.length < FEW_PEAKS && chosen.every((other) => apart(peak, other))) chosen.push(peak);
+  }
+  return chosen;
 }
