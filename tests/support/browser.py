@@ -29,7 +29,7 @@ CLOCKS = """{
 
 
 @contextmanager
-def visit(browser, url, view="", wall_error_ms=0, **options):
+def visit(browser, url, wall_error_ms=0):
     """The page at `url`. On leaving, it fails for any console error, pop-up or request to elsewhere."""
     faults = []
     elsewhere = re.compile(rf"^(?!(http|ws){re.escape(url.removeprefix('http'))}/|data:|blob:)")
@@ -43,8 +43,7 @@ def visit(browser, url, view="", wall_error_ms=0, **options):
         dialog.dismiss()
 
     # Without a GPU a scrolling waveform takes a third of a core, so only a test that asks for it has one.
-    usual = {"viewport": DESKTOP, "locale": "en-GB", "reduced_motion": "reduce"}
-    with browser.new_context(**usual | options) as context:
+    with browser.new_context(viewport=DESKTOP, locale="en-GB", reduced_motion="reduce") as context:
         context.set_default_timeout(TIMEOUT_MS)
         context.route(elsewhere, refuse)
         context.add_init_script(f"{CLOCKS}; clocks.wallMs = {wall_error_ms};")
@@ -55,7 +54,7 @@ def visit(browser, url, view="", wall_error_ms=0, **options):
         page.on("pageerror", lambda error: faults.append(f"uncaught: {error.stack}"))
         page.on("websocket", lambda socket: elsewhere.match(socket.url) and faults.append(socket.url))
         page.on("dialog", dismiss)
-        page.goto(f"{url}/#/{view}")
+        page.goto(url)
         try:
             yield page
         finally:

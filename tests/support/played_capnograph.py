@@ -25,10 +25,9 @@ class PlayedCapnograph:
         self._thread.start()
 
     def close(self):
-        if not self._stop.is_set():
-            self._stop.set()
-            self._thread.join()
-            self._link.close()
+        self._stop.set()
+        self._thread.join()
+        self._link.close()
 
     def _run(self):
         began_s, sent, noise = time.monotonic(), 0, np.random.default_rng(0)

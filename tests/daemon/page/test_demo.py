@@ -23,7 +23,7 @@ COLOURS = """(canvas) => new Set(new Uint32Array(
 def demo(browser, tmp_path_factory):
     lab = Lab(tmp_path_factory.mktemp("demo"))
     write_msp(synthetic_library(), library := lab.folder / "library.msp")
-    library.write_text(re.sub("(?im)^name: synthetic A.*", f"Name: {HOSTILE}", library.read_text()))
+    library.write_text(re.sub("(?im)^name: synthetic (A|B|IS).*", f"Name: {HOSTILE}", library.read_text()))
     (lab.folder / "demo.toml").write_text(f"[[analysis.scoring.targets]]\nname = {json.dumps(HOSTILE)}\nmz = 59\n")
     demo = Daemon(lab)
     options = ["--config", "demo.toml", "--library", library, "--station", "bay-1", "--data", demo.data]
@@ -158,6 +158,7 @@ def test_two_runs_are_compared_and_printed_in_light_without_controls(page):
     page.get_by_label("Search").fill("sim001")
     expect(rows(page, "Recordings")).to_have_text([re.compile("sim001.*ims-demo")] * 2)
     done = rows(page, "Recordings").filter(has_text="Complete")
+    expect(done).to_have_count(2)
     for sample in ("Room air", "Breath"):
         done.filter(has_text=sample).get_by_role("checkbox").check()
     press(page, "Compare")

@@ -76,8 +76,8 @@ def test_scans_go_stale_within_three_seconds_of_when_one_was_due(run):
         const stale = (own) => (b.status(own), Boolean(b.working(b.instrument).stale));
         const slow = (scan_age_s) => stale({ scan_age_s, scan_interval_s: 5 });
         return [stale({ scan_age_s: 1 }), stale({ scan_age_s: 2.7 }), slow(5.5), slow(7.7), stale({ late: true }),
-                stale({ condition: "zeroing", routine: true })];
-    """) == [False, True, False, True, True, True]
+                stale({ condition: "zeroing", routine: true }), stale({ state: "silent" })];
+    """) == [False, True, False, True, True, True, True]
 
 
 def test_a_rate_lapses_when_breaths_stop_and_a_late_one_never_stands(run):

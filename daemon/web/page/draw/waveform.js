@@ -9,12 +9,12 @@ const WINDOW_S = 30;
 const FRAMES_A_PIXEL = 0.75; // smooth to the eye; a narrow waveform moves slowly and needs fewer
 const SHORTEST_FRAME_S = 1 / 30;
 const STILL_FRAME_S = 1; // for those who ask for less motion
-const HOLE_S = 3; // no line is drawn between points that are further apart
+const JUMP_S = 3; // the edge goes at once to a point that is further off
 const LEAST_CO2_RANGE = 5; // so that the noise of a flat capnogram is not blown up into waves, in any usual unit
 
 const lessMotion = matchMedia("(prefers-reduced-motion: reduce)");
 
-/** Its model is { wave, kind, live, compact }. */
+/** Its model is { wave, kind, live, compact, holeS }. No line is drawn across a hole of over `holeS`. */
 class Waveform extends Surface {
   #headS = null; // the time at the right edge
   #paintedS = 0;
@@ -45,10 +45,11 @@ class Waveform extends Surface {
   paint() {
     const pen = this.begin();
     if (!pen) return;
-    const { wave, kind, live, compact } = this.model;
+    const { wave, kind, live, compact, holeS } = this.model;
     this.#advance(wave.points.at(-1)?.t ?? 0, live && !lessMotion.matches);
     const startS = this.#headS - WINDOW_S;
-    const points = wave.points.filter((point) => point.t > startS - HOLE_S && point.channel === wave.channel);
+    const points = wave.points.filter((point) => point.t > startS - holeS && point.channel === wave.channel);
+    const marked = points.map((point, i) => ({ ...point, joined: point.t - points[i - 1]?.t <= holeS }));
     const box = compact
       ? { left: 0, right: this.width, top: 20, bottom: this.height - 8 }
       : { left: 58, right: this.width - 8, top: 26, bottom: this.height - 34 };
@@ -63,9 +64,9 @@ class Waveform extends Surface {
     pen.rect(box.left, 0, box.right - box.left, this.height);
     pen.clip();
     for (const breath of wave.breaths) if (breath.to > startS) drawSelection(pen, box, x, breath, colour, live);
-    drawLine(pen, points, x, y, colour, compact ? 2.25 : 3);
+    drawLine(pen, marked, x, y, colour, compact ? 2.25 : 3);
     if (!compact) {
-      drawExhalations(pen, box, points, x, colour);
+      drawExhalations(pen, box, marked, x, colour);
       for (const mark of wave.marks) drawMark(pen, box, x(mark.t));
     }
     pen.restore();
@@ -75,7 +76,12 @@ class Waveform extends Surface {
   #advance(newestS, moving) {
     const passedS = nowS() - this.#paintedS;
     this.#paintedS += passedS;
-    if (!moving || this.#headS === null || passedS > 1 || Math.abs(newestS - this.#headS) > HOLE_S)
+    if (
+      !moving ||
+      this.#headS === null ||
+      passedS > 1 ||
+      Math.abs(newestS - this.#headS) > Math.max(JUMP_S, this.model.holeS)
+    )
       this.#headS = newestS;
     else this.#headS += passedS + (newestS - this.#headS) * Math.min(1, 1.5 * passedS);
   }
@@ -137,10 +143,10 @@ function drawSelection(pen, box, x, { from, to, good }, colour, live) {
 function drawLine(pen, points, x, y, colour, lineWidth) {
   Object.assign(pen, { strokeStyle: colour, lineWidth, lineJoin: "round", lineCap: "round" });
   pen.beginPath();
-  points.forEach((point, i) => {
-    if (!i || point.t - points[i - 1].t > HOLE_S) pen.moveTo(x(point.t), y(point.value));
+  for (const point of points) {
+    if (!point.joined) pen.moveTo(x(point.t), y(point.value));
     pen.lineTo(x(point.t), y(point.value));
-  });
+  }
   pen.stroke();
 }
 
@@ -148,8 +154,7 @@ function drawExhalations(pen, box, points, x, colour) {
   pen.beginPath();
   points.forEach((point, i) => {
     const before = points[i - 1];
-    if (point.exhaling && before && point.t - before.t < HOLE_S)
-      pen.rect(x(before.t), box.bottom + 7, x(point.t) - x(before.t), 4);
+    if (point.exhaling && point.joined) pen.rect(x(before.t), box.bottom + 7, x(point.t) - x(before.t), 4);
   });
   pen.fillStyle = colour;
   pen.fill();

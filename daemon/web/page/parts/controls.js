@@ -62,6 +62,9 @@ export function controls(instrument) {
     instrument.status.origin === "replayed" &&
     isOpen(instrument) &&
     instrument.status.recording.named;
+  const capnograph = station.instrument(instrument.status.capnograph);
+  const paired = capnograph &&
+    inForce(capnograph) && { name: capnograph.name, subject: nameOf(inForce(capnograph).id) };
   const main =
     started && (!run || started.state === "waiting")
       ? button(run ? "Forget the name" : "Stop recording", {
@@ -69,7 +72,7 @@ export function controls(instrument) {
           symbol: "stop",
           look: "strong",
           off,
-          onclick: () => askToStop(instrument, started),
+          onclick: () => askToStop(instrument, started, paired),
         })
       : button(run ? "Name the next run" : "Start recording", {
           key: "main",
@@ -92,11 +95,9 @@ export function controls(instrument) {
   );
 }
 
-function askToStop(instrument, started) {
+function askToStop(instrument, started, paired) {
   const { name, kind } = instrument;
   const subject = nameOf(started.id);
-  const capnograph = station.instrument(instrument.status.capnograph);
-  const both = capnograph && inForce(capnograph);
   const content = () => [
     h(
       "p",
@@ -105,13 +106,14 @@ function askToStop(instrument, started) {
       ".",
     ),
     kind === "ms" && sampled(instrument).tone === "busy" && h("p", state("warn", "Not enough has been sampled yet.")),
-    both && tickBox("both", `Stop the recording of ${nameOf(both.id)} on ${capnograph.name} too`, true),
+    paired &&
+      tickBox("both", `Stop the recording of ${paired.subject} on ${paired.name} too`, paired.subject === subject),
   ];
   async function submit(values) {
     // Another screen may have started someone else while this question was open.
     if (inForce(instrument)?.id !== started.id) throw new Error("that recording has ended already");
     const stopped = await ask("/recordings/stop", { instrument: name });
-    if (values.has("both")) await ask("/recordings/stop", { instrument: capnograph.name });
+    if (values.has("both")) await ask("/recordings/stop", { instrument: paired.name });
     if (stopped.scans)
       notify(
         "good",

@@ -139,11 +139,13 @@ export function runTargetsPanel(findings, { stale = false } = {}) {
   );
 }
 
+const APNOEA_ENDS = { breath: "Breathing resumed", gap: "The signal was lost", end: "The recording ended" };
+
 const EVENT_WORDS = {
   mark: (mark) => [h("strong", "Marked"), mark.note && `: ${mark.note}`],
   gap: (gap) => `No data for ${fixed(gap.end_s - gap.start_s, 1)} s: ${gap.reason}`,
-  apnoea: (apnoea) =>
-    apnoea.state === "began" ? "Apnoea detected" : `Apnoea ended after ${fixed(apnoea.t_s - apnoea.start_s)} s`,
+  apnoea: ({ state, ended_by, start_s, t_s }) =>
+    state === "began" ? "Apnoea detected" : `${APNOEA_ENDS[ended_by]} after ${fixed(t_s - start_s)} s of apnoea`,
   alarm: (alarm) => {
     const change =
       alarm.state !== "active"

@@ -9,8 +9,13 @@ import { NOTHING, ago, co2, count, fixed, stopwatch } from "../ui/format.js";
 import { channelName } from "../ui/words.js";
 import { numeric, staleCover } from "./glance.js";
 
+// The waveform breaks where several scans are missing.
+const HOLE_SCANS = 4;
+const LEAST_HOLE_S = 1;
+
 export function liveWaveform(instrument, stale, compact = false) {
-  const { wave, kind } = instrument;
+  const { wave, kind, status } = instrument;
+  const holeS = Math.max(LEAST_HOLE_S, HOLE_SCANS * (status.scan_interval_s ?? 1));
   const label = `${stale ? "Stopped" : "Live"} waveform${wave.channel ? ` of ${channelName(wave.channel)}` : ""}`;
   return h(
     ".picture",
@@ -18,7 +23,7 @@ export function liveWaveform(instrument, stale, compact = false) {
       key: instrument.name,
       role: "img",
       "aria-label": label,
-      model: { wave, kind, live: !stale, compact },
+      model: { wave, kind, live: !stale, compact, holeS },
     }),
     stale && staleCover(instrument.ageS),
   );

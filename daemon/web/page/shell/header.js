@@ -20,8 +20,11 @@ export function header() {
     h("a.tab", { key: href, href, "aria-current": current ? "page" : null }, more, label);
   const instrumentTab = (instrument) => {
     const health = working(instrument);
-    const [tone, word] = unheeded(instrument) ? ["bad", "Alarm"] : [link.online ? health.tone : "idle", health.word];
-    const sign = h("span.sign", { class: `tone-${tone}`, title: word }, icon(word === "Alarm" ? "bell" : tone));
+    const alarm = unheeded(instrument);
+    const [tone, word] = alarm
+      ? [alarm.priority === "high" ? "bad" : "warn", "Alarm"]
+      : [link.online ? health.tone : "idle", health.word];
+    const sign = h("span.sign", { class: `tone-${tone}`, title: word }, icon(alarm ? "bell" : tone));
     return tab(
       [instrument.name, h("span.unseen", `: ${word}`)],
       hrefOf("instrument", instrument.name),

@@ -1,7 +1,7 @@
 // Finds a recording, and picks two to compare.
 
 import { fetched } from "../link/fetched.js";
-import { ask, link } from "../link/link.js";
+import { ask, link, nowS } from "../link/link.js";
 import { withQuery } from "../link/results.js";
 import { station } from "../model/station.js";
 import { hrefOf } from "../shell/routes.js";
@@ -12,12 +12,16 @@ import { button, empty, field, options, originBadge, state, table } from "../ui/
 import { ROLES, isRun, subjectOf } from "../ui/words.js";
 
 const PAGE = 25;
+const HOLD_S = 2;
 
 // These outlast a visit to a recording, so that the back button returns to the same list.
 let search = {};
 let pages = []; // for each page after the first, the recording that it begins before
 let chosen = []; // at most two rows
 let changesSeen = 0;
+let handledS = -Infinity; // when a pointer or a key last moved in the list
+
+const handled = () => (handledS = nowS());
 
 /** Ticks a recording, as a review's "Compare" does. */
 export function choose(row) {
@@ -45,8 +49,7 @@ export function history() {
   };
   const path = withQuery("/recordings", fields);
   // New rows wait while someone is about to pick one, or the list would move under their hand.
-  if (!document.querySelector(".results tbody:hover, .results tbody:focus-within"))
-    changesSeen = station.recordingChanges;
+  if (nowS() - handledS > HOLD_S) changesSeen = station.recordingChanges;
   const { value, error } = fetched("history", () => ask(path), `${path} ${changesSeen}`);
   const rows = value?.toReversed().slice(0, PAGE);
   return [
@@ -57,7 +60,7 @@ export function history() {
       h("p.banner", state("idle", "This list is as it was last heard. A search needs a connection to the station.")),
     h(
       "section.panel.results",
-      { "aria-label": "Recordings" },
+      { "aria-label": "Recordings", onpointermove: handled, onpointerdown: handled, onkeyup: handled },
       h(
         "p.unseen",
         { role: "status" },
