@@ -133,7 +133,9 @@ class Arbiter:
         while state.tracer and _is_before(state.tracer[0].breath, start_s, end_s):
             earlier = state.tracer.pop(0)
             given += [] if on_time else self._fallen_back(earlier, now_s, late=False)
-        if sample := self._gate.sample(co2, timing, tracker.witnesses, state.given_s[1]):
+        sample = self._gate.sample(co2, timing, tracker.witnesses, state.given_s[1])
+        # A stub of CO2 with no scan in it, as when the line comes off, must not displace the tracer's whole breath.
+        if sample and (sample.breath.scans or not self._is_clear(now_s)):
             given.append(self._numbered(sample, start_s, end_s))
         return given
 

@@ -61,14 +61,16 @@ def search(window: Window, seen: Array, delays_s: Array, log_prior: Callable[[Ar
     evidence = pooled(z)
     best = int((evidence + prior[::COARSE]).argmax())
 
-    r, z = r[best, :-1], z[best, :-1]
-    strongest = np.abs(z).max()
-    chosen = np.argsort(-np.abs(z), kind="stable")[:MOST_CHANNELS]
-    chosen = chosen[np.abs(z[chosen]) >= min(max(LEAST_Z, LEAST_SHARE * strongest), strongest)]
-    columns, weights = varying[chosen], (r * worth[:-1] / (1 + ALIKE - r**2))[chosen]
+    # Bartlett's formula takes a clean channel's slow washout for noise. That suits a test, and would spoil a choice.
+    r, worth = r[best, :-1], np.sqrt(worth[:-1])
+    z = np.sqrt(2 * support(r, freedom * worth))
+    strongest = z.max()
+    chosen = np.argsort(-z, kind="stable")[:MOST_CHANNELS]
+    chosen = chosen[z[chosen] >= min(max(LEAST_Z, LEAST_SHARE * strongest), strongest)]
+    columns, weights = varying[chosen], (r * worth / (1 + ALIKE - r**2))[chosen]
     # As in the breath detector, the channel that changes by the largest share of its level is an exhaled one.
     change = np.abs(r[chosen]) * window.lengths[columns] / (np.abs(window.levels[columns]) + 1e-100)
-    weights *= np.sign(weights[(change * (np.abs(z[chosen]) >= min(SURE_Z, strongest))).argmax()])
+    weights *= np.sign(weights[(change * (z[chosen] >= min(SURE_Z, strongest))).argmax()])
 
     combined = window.baseline.shapes(weights @ window.shapes[columns])[0]
     r = templates @ combined

@@ -12,7 +12,7 @@ class GatingSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_f
     max_lag_s: float = 5.0
     # How much later the spectrometer sees a breath than the capnograph. None finds it, and follows it.
     delay_s: float | None = None
-    # How long breaths are held back while the delay is sought. A clear trace at rest needs about 15 s.
+    # How long breaths are held back while the delay is sought. A clear trace at rest needs about that.
     hold_s: float = 20.0
 
     def __post_init__(self) -> None:

@@ -39,8 +39,9 @@ FICKLE, PROBATION_S = 2, 60.0  # after so many changes in two windows, a new del
 FOUND = 14.0  # noise passes this less than once in a million tries
 BREATHING = 9.0  # for any delay, where the tracer has shown that the trace is not noise
 DECISIVE = 5.0  # a lead over the other delays
-NEEDS_OFFSET = 2.0  # against a delay that transport alone cannot explain
+NEEDS_OFFSET = 4.0  # against a delay that transport alone cannot explain
 KNOWN = 4.0  # for the last delay, and as much again while it has not been in doubt
+GUESSED = 1.0  # in its place, while others have always fitted about as well
 KNOWN_WITHIN_S = 0.35
 PER_SECOND_OF_STEP = 0.3  # against the others
 
@@ -50,8 +51,9 @@ class TrackerState(msgspec.Struct, kw_only=True):
     timing: Timing | None = None  # the last that was borne out
     lag_s: float = 0.0  # where its match lay
     timed_s: float = 0.0  # and when
+    guessed: bool = True  # whether it has never had a decisive lead
     holds: bool = False  # whether the latest look bore it out
-    refuted: bool = False  # whether it failed to, with enough frames that it should have
+    refuted: bool = False  # whether looks have failed to, with enough frames that they should have
     since_s: float = -math.inf  # the delay was another before this, or there was none
     fair_from_s: float = -math.inf  # from here on, no delay in the range looks back to CO2 from before that
     changes_s: list[float] = []  # when the latest delays were seen to cease
@@ -72,9 +74,12 @@ class Tracker:
 
     def add(self, scans: Scans) -> None:
         """Takes the scans of one step as a frame."""
-        present = ~np.isnan(scans.values)
-        means = np.where(present.any(axis=0), column_means(scans.values, present), np.nan)
-        self._frames.append(Scans(scans.t_s.mean(keepdims=True), means[None]))
+        frame = scans
+        if len(scans) > 1:
+            present = ~np.isnan(scans.values)
+            means = np.where(present.any(axis=0), column_means(scans.values, present), np.nan)
+            frame = Scans(scans.t_s.mean(keepdims=True), means[None])
+        self._frames.append(frame)
         self._frames.forget_before(float(scans.t_s[-1]) - WINDOW_S, keep=0)
 
     def range_s(self, now_s: float) -> tuple[float, float]:
@@ -104,23 +109,26 @@ class Tracker:
         fit = self._fit(frames, now_s, scan_s, BREATHING if breathing else -math.inf)
         if fit:
             found, timing = fit
-            plain = breathing or timing.noise < PLAIN_NOISE
             span_s = float(np.ptp(found.window.t_s))
             sure = found.match.lead >= DECISIVE and span_s >= CONVINCING_S
-            # A delay that keeps changing is only another rhythm of about the same rate.
-            fickle = len(state.changes_s) >= FICKLE and state.changes_s[-FICKLE] > now_s - 2 * WINDOW_S
-            # Aromas leave much unexplained too, and another rhythm would not stay in step for long.
-            misfits = timing.misfit > MOST_MISFIT * (
-                MOST_EASED if state.holds else min(max(span_s / SHORT_WINDOW_S, 1), MOST_EASED)
-            )
-            unrelated = plain and (misfits or (fickle and not state.holds and span_s < PROBATION_S))
+            unrelated = (breathing or timing.noise < PLAIN_NOISE) and self._is_another_rhythm(timing, span_s, now_s)
             if (sure or must_choose or state.holds) and not unrelated:
+                state.guessed = not sure and (state.guessed or abs(found.match.lag_s - state.lag_s) > KNOWN_WITHIN_S)
                 state.timing, state.lag_s, state.timed_s = timing, found.match.lag_s, now_s
                 state.holds, state.refuted = True, False
-                state.ample = timing.noise < PLAIN_NOISE and found.match.lead >= 3 * DECISIVE
+                state.ample = timing.noise < PLAIN_NOISE and found.match.lead >= DECISIVE * (1 if state.ample else 3)
                 return
         state.holds = state.ample = False
         state.refuted |= state.since_s > since_s or self._has_seen_enough(frames)
+
+    def _is_another_rhythm(self, timing: Timing, span_s: float, now_s: float) -> bool:
+        """Aromas leave much of a trace unexplained too, but another rhythm does not stay in step for long."""
+        state = self.state
+        if state.holds:
+            return timing.misfit > MOST_MISFIT * MOST_EASED
+        fickle = len(state.changes_s) >= FICKLE and state.changes_s[-FICKLE] > now_s - 2 * WINDOW_S
+        eased = min(max(span_s / SHORT_WINDOW_S, 1), MOST_EASED)
+        return timing.misfit > MOST_MISFIT * eased or (fickle and span_s < PROBATION_S)
 
     def _fit(self, frames: Scans, now_s: float, scan_s: float, least_prior: float) -> tuple[_Found, Timing] | None:
         """The timing of the frames since the last change. `since_s` moves on to each change that is found."""
@@ -200,7 +208,8 @@ class Tracker:
         if state.timing is None:
             return prior
         step_s = np.abs(lags_s - state.lag_s)
-        return np.where(step_s <= KNOWN_WITHIN_S, KNOWN * (1 + state.holds), prior - PER_SECOND_OF_STEP * step_s)
+        known = GUESSED if state.guessed else KNOWN * (1 + state.holds)
+        return np.where(step_s <= KNOWN_WITHIN_S, known, prior - PER_SECOND_OF_STEP * step_s)
 
     def _changes(self, frames: Scans, found: _Found, timing: Timing) -> Changes:
         match, window, delay_s = found.match, found.window, timing.delay_s
