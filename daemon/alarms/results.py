@@ -1,6 +1,7 @@
 """Shows each instrument's watch the results in the log that bear on it."""
 
 import logging
+from collections.abc import Mapping
 
 import msgspec
 
@@ -16,6 +17,7 @@ from ...storage.reader import Reader
 from ...storage.rows import LoggedResult
 from ..settings import Settings
 from .subjects import finished_subject
+from .waveforms import Point
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +32,7 @@ class _Head(msgspec.Struct):
     recording: str
     time_ms: int
     error: str | None = None
+    state: str | None = None
 
 
 _head = msgspec.json.Decoder(_Head)
@@ -46,8 +49,8 @@ def _untracked_targets(settings: Settings) -> list[str]:
 
 
 class Results:
-    def __init__(self, settings: Settings, reader: Reader) -> None:
-        self._settings, self._reader = settings, reader
+    def __init__(self, settings: Settings, reader: Reader, points: Mapping[str, Point]) -> None:
+        self._settings, self._reader, self._points = settings, reader, points
         self._before_start = reader.last_result()
         self._finished: dict[str, tuple[str, Subject | None]] = {}  # by instrument, the last one asked about
         self._failures: dict[str, set[str]] = {}  # the runs behind each instrument's alarm
@@ -66,13 +69,21 @@ class Results:
             if head.error is not None and head.recording in self._failed_runs():
                 self._failures.setdefault(row.instrument, set()).add(head.recording)
                 watch.fail_run(head.recording, now)
+            subject = self._subject(row.instrument, head.recording, seen) if head.state == "closed" else None
+            if subject and (point := self._point(row.instrument, subject)) and point.trace["phase"] != "exhale":
+                self.follow(watch, subject, now)
+                t_s, current = point.trace["t_s"], self._is_current(row, head, subject, watch, seen)
+                watch.look_back(t_s, point.sound_since_s(t_s), current, now)
         elif row.kind in _OF_BREATHING or (row.kind == Target.tag() and watch.settings.targets):
             head = _head.decode(row.payload)
             if (subject := self._subject(row.instrument, head.recording, seen)) is not None:
                 self.follow(watch, subject, now)
                 result = _finding.decode(row.payload)
                 self._check_unit(row.instrument, result, watch)
-                watch.hear(result, self._is_current(row, head, subject, watch, seen), now)
+                current = self._is_current(row, head, subject, watch, seen)
+                if isinstance(result, Breath) and (point := self._point(row.instrument, subject)):
+                    watch.look_back(result.start_s, point.sound_since_s(result.start_s), current, now)
+                watch.hear(result, current, now)
 
     def end_mended_runs(self, instrument: str, board: Board, now: Moment) -> None:
         """A file that was cut short can still come whole, and its failure is then withdrawn."""
@@ -83,6 +94,11 @@ class Results:
         failures.add(board.raised_in(RUN_FAILED) or "")
         if failures.isdisjoint(self._failed_runs()):
             board.end(RUN_FAILED.__eq__, now)
+
+    def _point(self, instrument: str, subject: Subject) -> Point | None:
+        """Only for a spectrometer, since a capnogram tells of its own pauses."""
+        point = self._points.get(instrument)
+        return point if point and subject.kind == "ms" and point.trace["recording"] == subject.recording else None
 
     def _failed_runs(self) -> set[str]:
         return {row.id for row in self._reader.failed_runs(FAILURES_KNOWN, 0)}

@@ -12,13 +12,14 @@ from ...records import InputError
 from ...records.alarms import STATION, URGENCY
 from ...storage.reader import Reader
 from ..clock import Clock
+from ..mishaps import Mishaps
 from ..news import News
 from ..settings import Settings
 from ..writer import FAULT_S, Writer
 from .keeper import Keeper, Payload
 from .lookout import Lookout, Survey
 from .results import Results
-from .waveforms import Point
+from .waveforms import Point, next_point
 
 STEP_S = 0.5
 ANSWER_S = 2.0  # an operator's request waits this long for the disk, and holds whether or not that answers
@@ -32,12 +33,13 @@ class Alarms:
     ) -> None:
         self._settings, self._writer, self._reader, self._clock = settings, writer, reader, clock
         self._outputs, self._backlogs = outputs, station.Backlogs(settings.alarms.output_behind)
-        self._lookout, self._results = Lookout(settings), Results(settings, reader)
+        self._points: dict[str, Point] = {}
+        self._lookout, self._results = Lookout(settings), Results(settings, reader, self._points)
+        self._mishaps = Mishaps("a look at the alarms", clock)
         self._keeper = Keeper(writer, reader, clock)
         self._changes: list[Change] = []
         self._boards: dict[str, Board] = {}
         self._watches: dict[str, Watch] = {}
-        self._points: dict[str, Point] = {}
         self._asked: tuple[asyncio.Future[Survey], float] | None = None  # of the writer's thread, and when
         self._requests: set[asyncio.Task[None]] = set()
         now = self._now()
@@ -49,7 +51,7 @@ class Alarms:
         now_s = self._clock.steady_s()
         for view in news.views:
             if view["kind"] == "trace":
-                self._points[view["instrument"]] = Point(view, now_s)
+                self._points[view["instrument"]] = next_point(self._points.get(view["instrument"]), view, now_s)
 
     def current(self) -> list[Payload]:
         """All that are not cleared: by priority, then the unacknowledged, the active and the newest first."""
@@ -82,15 +84,21 @@ class Alarms:
                 storing.cancel()
 
     async def step(self) -> None:
-        survey = await self._survey()
-        # While nothing can be stored every driver is turned away, which says nothing of its instrument.
-        if survey is not None and self._writer.fault is None:
-            await self._watch(survey)
+        survey, settings = None, self._settings.alarms
+        with self._mishaps.caught():
+            survey = await self._survey()
+            # While nothing can be stored every driver is turned away, which says nothing of its instrument.
+            if survey is not None and self._writer.fault is None:
+                await self._watch(survey)
         now = self._now()
-        self._watch_station(survey, now)
+        with self._mishaps.caught():
+            self._watch_station(survey, now)
+        failing = self._mishaps.recent and settings.enabled and settings.watch_failed.enabled
+        self._board(STATION).observe([station.watch_failed(failing, settings.watch_failed)], None, now)
         for board in self._boards.values():
             board.advance(now)
-        self._tell()
+        with self._mishaps.caught():
+            self._tell()
 
     async def _survey(self) -> Survey | None:
         """None while the writer's thread is busy. The points are taken first, so none is ahead of the results."""
@@ -115,15 +123,18 @@ class Alarms:
         while keeper.cursor < survey.last_result and (page := self._reader.results(keeper.cursor)):
             for row in page:
                 if row.n <= survey.last_result and row.instrument in survey.sightings:
-                    results.show(row, self._watches[row.instrument], survey.sightings[row.instrument], self._now())
+                    watch, seen = self._watches[row.instrument], survey.sightings[row.instrument]
+                    with self._mishaps.caught():  # or it would be met again at every step, and after a restart
+                        results.show(row, watch, seen, self._now())
             keeper.cursor = min(page[-1].n, survey.last_result)
             self._tell()
             await asyncio.sleep(0)
         now = self._now()
         for instrument, seen in survey.sightings.items():
-            results.follow(self._watches[instrument], seen.subject, now)
-            self._watches[instrument].look(seen, now)
-            results.end_mended_runs(instrument, self._boards[instrument], now)
+            with self._mishaps.caught():
+                results.follow(self._watches[instrument], seen.subject, now)
+                self._watches[instrument].look(seen, now)
+                results.end_mended_runs(instrument, self._boards[instrument], now)
 
     def _watch_station(self, survey: Survey | None, now: Moment) -> None:
         settings, found = self._settings.alarms, list[Condition]()
@@ -135,7 +146,7 @@ class Alarms:
             found += self._backlogs.conditions(self._reader.last_result(), self._outputs(), now.steady_s)
         board, namesake = self._board(STATION), self._watches.get(STATION)
         board.observe(found, None, now)
-        names = {condition.name for condition in found} | (namesake.names if namesake else set())
+        names = {station.WATCH_FAILED, *(each.name for each in found)} | (namesake.names if namesake else set())
         board.end(lambda name: name not in names, now)
 
     def _store_fails(self, now: Moment) -> Evidence:

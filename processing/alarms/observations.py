@@ -33,6 +33,7 @@ class Waveform(msgspec.Struct, frozen=True, kw_only=True):
     age_s: float  # since it arrived
     exhaling: bool = False
     late: bool = False  # it came from a driver's backlog
+    read_since_s: float = 0.0  # the end of the last long stretch of scans without a reading of the tracer
     flat_s: float | None = 0.0  # for how long every channel has kept exactly the same value; None at the first point
 
 

@@ -118,6 +118,10 @@ class StoreFailed(Switch, frozen=True, kw_only=True):
     after_s: float = 10.0  # for a store that neither fails nor answers
 
 
+class WatchFailed(Switch, frozen=True, kw_only=True):
+    priority: Priority = "high"  # any other alarm may be missed meanwhile
+
+
 class OutputBehind(Switch, frozen=True, kw_only=True):
     priority: Priority = "low"  # the results are safe in the store
     after_s: float = 30.0  # longer than a broker takes to restart and be found again
@@ -136,9 +140,10 @@ class AlarmSettings(_Table, frozen=True, kw_only=True):
     processing_failed: Trouble = Trouble()
     delayed: Delayed = Delayed()
     run_failed: Switch = Switch()
-    # These four are the station's, and mean nothing in an instrument's table.
+    # These five are the station's, and mean nothing in an instrument's table.
     disk_low: DiskLow = DiskLow()
     store_failed: StoreFailed = StoreFailed()
+    watch_failed: WatchFailed = WatchFailed()
     output_behind: OutputBehind = OutputBehind()
     longest_silence_s: float = 3600.0
 

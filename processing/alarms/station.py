@@ -1,12 +1,12 @@
-"""The rules for the daemon's own alarms: its disk, its store and its outputs."""
+"""The rules for the daemon's own alarms: its disk, its store, its watch and its outputs."""
 
 from collections import deque
 
 from .limits import beyond, topic_level
 from .machine import Condition, Evidence
-from .settings import DiskLow, OutputBehind, StoreFailed
+from .settings import DiskLow, OutputBehind, StoreFailed, WatchFailed
 
-DISK_LOW, STORE_FAILED, OUTPUT_BEHIND = "disk_low", "store_failed", "output_behind"
+DISK_LOW, STORE_FAILED, WATCH_FAILED, OUTPUT_BEHIND = "disk_low", "store_failed", "watch_failed", "output_behind"
 
 
 def disk_low(free_mb: float | None, table: DiskLow) -> Condition:
@@ -31,8 +31,14 @@ def store_failed(evidence: Evidence, table: StoreFailed) -> Condition:
     )
 
 
-def output_name(output: str) -> str:
-    return f"{OUTPUT_BEHIND}_{topic_level(output)}"
+def watch_failed(failing: bool, table: WatchFailed) -> Condition:
+    return Condition(
+        name=WATCH_FAILED,
+        evidence="present" if failing else "absent",
+        priority=table.priority,
+        message="Alarms may be missed: the daemon's log has the cause",
+        latching=table.latching,
+    )
 
 
 class Backlogs:
@@ -55,7 +61,7 @@ class Backlogs:
         at_least = self._logged[0][1] > delivered  # it was there at the first look, and may be much older
         evidence: Evidence = "doubtful" if at_least or waited_s >= table.after_s / 2 else "absent"
         return Condition(
-            name=output_name(output),
+            name=f"{OUTPUT_BEHIND}_{topic_level(output)}",
             evidence="present" if waited_s > table.after_s else evidence,
             priority=table.priority,
             message=f"Results have waited more than {table.after_s:g} s for the {output} output",

@@ -69,6 +69,14 @@ class Watch:
         if isinstance(result, Apnoea) or (isinstance(result, Breath) and subject.kind == "ms"):
             self._observe([pause.condition(result.at_s)], current and not self._blind, now)
 
+    def look_back(self, t_s: float, sound_since_s: float, current: bool, now: Moment) -> None:
+        """A pause ended at `t_s`. In a fast stream the whole of it can pass between two looks."""
+        assert self._pause is not None
+        if t_s > (self._looked_s or 0.0):
+            self._pause.discount(sound_since_s)
+            if (condition := self._pause.condition(t_s)).evidence == "present":
+                self._observe([condition], current and not self._blind, now)
+
     def fail_run(self, recording: str, now: Moment) -> None:
         if RUN_FAILED in self.names:
             self._board.observe([run_failed(self.settings)], recording, now)
@@ -102,8 +110,7 @@ class Watch:
         blind = "fault" in present or "no_signal" in present
         self._blind |= blind
         if waveform is not None and waveform.recording == subject.recording and waveform.t_s != self._looked_s:
-            if self._blind:
-                pause.discount(waveform.t_s)
+            pause.discount(waveform.t_s if self._blind else waveform.read_since_s)
             self._looked_s, self._blind = waveform.t_s, blind
             if not present:
                 self._observe([pause.condition(waveform.t_s, waveform.exhaling)], not waveform.late, now)

@@ -2,6 +2,7 @@
 
 import json
 
+import msgspec
 import numpy as np
 import pytest
 
@@ -174,6 +175,36 @@ class TestSpectrometer:
         assert alarm["priority"] == "medium" and alarm["message"].startswith("No breath detected")
         driver.rate_per_min = 15
         assert await ward.until("apnoea", "latched") < 12
+
+    async def replay(self, ward, *stretches):
+        """Each stretch comes at once, with no look in between."""
+        driver = ward.spectrometer(plan=RecordingPlan(), beacon=False)
+        driver.peer.description = msgspec.structs.replace(driver.peer.description, origin="replayed")
+        for seconds, change in stretches:
+            vars(driver).update({"rate_per_min": 15, "spoil": np.copy} | change)
+            ward.clock.now_s += seconds
+            driver.work()
+        return driver
+
+    @pytest.mark.parametrize("resumes", [True, False])
+    @pytest.mark.parametrize(
+        ("pause_s", "spoil", "raised"), [(40, np.copy, True), (20, np.copy, False), (40, np.zeros_like, False)]
+    )
+    async def test_a_pause_between_two_looks_at_a_fast_replay_counts(self, ward, resumes, pause_s, spoil, raised):
+        pause = pause_s, {"rate_per_min": 0, "spoil": spoil}
+        driver = await self.replay(ward, (24, {}), pause, *[(16, {})] * resumes)
+        driver.peer.end()
+        driver.alive = False
+        await ward.wait(5)
+        assert ward.story() == [("apnoea", "active"), ("apnoea", "latched")] * raised
+
+    async def test_a_tracer_that_a_fast_replay_lacks_for_a_while_is_no_apnoea(self, ward):
+        lacking = {"rate_per_min": 0, "spoil": lambda values: values * [1, np.nan, np.nan, 1]}
+        driver = await self.replay(ward, (24, {}), (40, lacking), (1, {"rate_per_min": 0}))
+        await ward.wait(2)
+        driver.rate_per_min = 15
+        await ward.wait(12)
+        assert ward.told == []
 
     async def test_a_single_breath_method_has_no_apnoea(self, ward):
         await self.pause(ward, method="single-all")

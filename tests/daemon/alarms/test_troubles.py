@@ -2,6 +2,7 @@
 
 import asyncio
 import shutil
+import sqlite3
 from types import SimpleNamespace
 
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 from breathd.daemon.alarms import service
 from breathd.processing import Pipeline
 from breathd.records import wire
+from breathd.storage.reader import Reader
 
 from support.run_peers import GCMS, begin, send_ims
 
@@ -263,3 +265,24 @@ async def test_an_output_is_behind_by_how_long_its_results_wait_and_not_by_how_m
     assert ward.story() == [("output_behind_mqtt", "active")]
     ward.backlogs["mqtt"] = 0
     assert await ward.until("output_behind_mqtt", "cleared") <= 0.5
+
+
+async def test_a_result_that_cannot_be_read_is_an_alarm_and_is_passed_over(ward, patient, caplog):
+    odd = f'{{"kind": "breath", "recording": "{patient.recording}", "time_ms": 0, "end_s": null}}'
+    ward.do(lambda station: station.log.add_result("co2", None, "breath", 0, False, 0, odd))
+    patient.rate_per_min = 0
+    await ward.until("apnoea")
+    assert ward.story() == [("watch_failed", "active"), ("watch_failed", "cleared"), ("apnoea", "active")]
+    assert caplog.text.count("Traceback") == 1
+
+
+@pytest.mark.parametrize("query", ["last_event", "last_result"])
+async def test_a_store_that_cannot_be_read_is_an_alarm_and_is_logged_once(ward, patient, monkeypatch, caplog, query):
+    def fail(_):
+        raise sqlite3.DatabaseError("database disk image is malformed")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Reader, query, fail)
+        await ward.wait(20)
+    assert ward.shown() == {"watch_failed": "active"} and caplog.text.count("Traceback") == 1
+    await ward.until("watch_failed", "cleared")
