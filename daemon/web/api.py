@@ -12,6 +12,7 @@ from ...storage.reader import Reader
 from ..addresses import LOOPBACK, BrokerAddress, cannot_listen
 from ..alarms import Alarms
 from ..clock import Clock
+from ..mishaps import Mishaps
 from ..news import News
 from ..settings import Settings
 from ..status import AlarmPayload, Status
@@ -29,6 +30,7 @@ from .views import RecentViews
 from .ward import Ward
 
 MAX_REQUEST_BYTES = 2**16
+AGAIN_S = 0.5
 
 
 class Which(Fields, frozen=True, kw_only=True):
@@ -89,6 +91,7 @@ class Api:
         self._archive, self._views = Archive(settings.data), RecentViews()
         self._live = Live(reader, status, clock)
         self._ward = Ward(broker, settings.mqtt_url is None, settings.station, clock)
+        self._mishaps = Mishaps("the page's feed", clock)
         self._routes = self._table()
         app = web.Application(middlewares=[local_only, errors_as_json], client_max_size=MAX_REQUEST_BYTES)
         app.add_routes([*(route.definition() for route in self._routes), *file_routes()])
@@ -134,15 +137,23 @@ class Api:
         return f"http://{LOOPBACK}:{self._runner.addresses[0][1]}"
 
     async def run(self) -> None:
-        await first_to_end(self._live.send_batches(), self._live.beat(), self._ward.run())
+        await first_to_end(*map(self._keep_up, (self._live.send_batches, self._live.beat, self._ward.run)))
+
+    async def _keep_up(self, endless: Callable[[], Awaitable[None]]) -> None:
+        """While the status fails there is no heartbeat, so the page shows that it is stale."""
+        while True:
+            with self._mishaps.caught():
+                await endless()
+            await asyncio.sleep(AGAIN_S)
 
     async def close(self) -> None:
         await self._runner.cleanup()
         await asyncio.to_thread(self._archive.close)
 
     def hear(self, news: News) -> None:
-        self._views.hear(news)
-        self._live.hear(news)
+        for part in (self._views, self._live):
+            with self._mishaps.caught():
+                part.hear(news)
 
     async def _health(self) -> web.Response:
         fault = self._writer.fault

@@ -9,7 +9,7 @@ from msgspec import Meta
 from msgspec.structs import asdict, replace
 
 from ...records import InputError
-from ...records.alarms import Priority
+from ...records.alarms import URGENCY, Priority
 from ...records.info import InstrumentState
 from ...records.recordings import check_name
 from ...records.streams import Kind
@@ -155,8 +155,11 @@ class Board:
         alarm = _checked(payload, WardAlarm, instrument=instrument, name=name) if payload else None
         if alarm is None or alarm.state == "cleared":
             self._stations.get(station, _Station()).alarms.pop((instrument, name), None)
-        elif (instrument, name) in (alarms := self._station(station).alarms) or len(alarms) < MOST_ALARMS:
-            alarms[instrument, name] = alarm
+            return
+        alarms = self._station(station).alarms
+        alarms[instrument, name] = alarm
+        if len(alarms) > MOST_ALARMS:
+            del alarms[min(reversed(alarms), key=lambda key: URGENCY[alarms[key].priority])]
 
     def _station(self, name: str) -> _Station:
         if name not in self._stations and len(self._stations) >= MOST_STATIONS and name != self._own:
@@ -167,7 +170,11 @@ class Board:
         check_name("an instrument", name)
         instruments = self._station(station).instruments
         if name not in instruments and len(instruments) >= MOST_INSTRUMENTS:
-            raise InputError("too many instruments")
+            # A broker keeps the `info` of every replay there ever was, and those must not crowd out a bed.
+            gone = [key for state in ("ended", "silent") for key in instruments if instruments[key].info.state == state]
+            if not gone:
+                raise InputError("too many instruments")
+            del instruments[gone[0]]
         return instruments.setdefault(name, _Instrument(WardInstrument(instrument=name)))
 
     def _dated(self, result: Dated, retained: bool) -> tuple[float, Dated]:

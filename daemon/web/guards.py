@@ -37,7 +37,8 @@ _HEADERS = {
 
 def _is_our_fault(record: logging.LogRecord) -> bool:
     """aiohttp would log a malformed request whole, with the subject that it was searching for."""
-    return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError | ConnectionError))
+    theirs = HttpProcessingError | web.RequestPayloadError | ConnectionError
+    return not (record.exc_info and isinstance(record.exc_info[1], theirs))
 
 
 SERVER_LOG = logging.getLogger(f"{__package__}.server")

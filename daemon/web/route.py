@@ -74,5 +74,5 @@ def _query(request: web.Request, shape: type[Fields]) -> Fields:
 async def _body(request: web.Request, shape: type[msgspec.Struct]) -> msgspec.Struct:
     try:
         return msgspec.json.decode(await request.read() or b"{}", type=shape)
-    except (msgspec.DecodeError, ValueError, RecursionError) as error:
+    except (msgspec.DecodeError, ValueError, RecursionError, web.RequestPayloadError) as error:
         raise InputError(f"the request cannot be used: {error}") from None

@@ -13,6 +13,7 @@ from .route import payload
 TRACE_POINTS = 1500  # a minute at the fastest
 WAVEFORM_POINTS = 750
 SPECTRUM_ROWS = 800  # about a heat map's pixels
+MOST_RESTING = 50  # instruments that have stopped and keep their views, which take most of a megabyte each
 
 View = dict[str, Any]
 
@@ -63,6 +64,7 @@ class _Recent:
 class RecentViews:
     def __init__(self) -> None:
         self._instruments: dict[str, _Recent] = {}
+        self._resting: dict[str, None] = {}  # in the order that they stopped
         self._passed: deque[str | None] = deque(maxlen=100)  # one that waits for its capnograph outlasts its turn
 
     def hear(self, news: News) -> None:
@@ -72,6 +74,11 @@ class RecentViews:
         for info in news.infos:
             if info.recording is not None:
                 self._of(info.instrument, info.recording)
+            self._resting.pop(info.instrument, None)
+            if info.state != "connected" and info.instrument in self._instruments:
+                self._resting[info.instrument] = None
+        for instrument in list(self._resting)[:-MOST_RESTING]:
+            del self._resting[instrument], self._instruments[instrument]
 
     def _of(self, instrument: str, recording: str) -> _Recent:
         recent = self._instruments.get(instrument)

@@ -1,7 +1,9 @@
 """What a page that has just loaded is given."""
 
+from types import SimpleNamespace
+
 from breathd.daemon.news import News
-from breathd.daemon.web.views import SPECTRUM_ROWS, TRACE_POINTS, RecentViews
+from breathd.daemon.web.views import MOST_RESTING, SPECTRUM_ROWS, TRACE_POINTS, RecentViews
 
 
 def point(t_s, recording="r1"):
@@ -16,6 +18,14 @@ async def test_only_the_latest_points_of_the_latest_recording_are_kept():
     assert (await recent.waveforms())["a"].t_s == list(range(1250, 2000))
     recent.hear(News(views=[point(0, "r2"), point(2000), point(1, "r2")]))
     assert (await recent.views("a")).trace == [point(0, "r2"), point(1, "r2")]
+
+
+async def test_instruments_that_come_and_go_leave_only_the_latest_views_behind():
+    recent, names = RecentViews(), [f"replay{n}" for n in range(2 * MOST_RESTING)]
+    for name, state in [("a", "silent"), ("a", "connected"), *((name, "ended") for name in names)]:
+        info = SimpleNamespace(instrument=name, state=state, recording=None)
+        recent.hear(News(views=[point(0, name) | {"instrument": name}], infos=[info]))
+    assert list(await recent.waveforms()) == ["a", *names[MOST_RESTING:]]
 
 
 async def test_a_run_of_any_length_fits_and_loses_no_peak():

@@ -119,6 +119,18 @@ def test_what_others_publish_takes_bounded_room():
     assert (station.instruments[0].instrument, len(station.alarms[0].message)) == ("co2", limits.MOST_LETTERS)
 
 
+def test_what_is_over_or_less_urgent_does_not_crowd_out_a_bed():
+    bed = Bed()
+    for n in range(300):
+        bed.say(f"replay{n}/info", INFO | {"state": "ended"})
+        bed.say(f"replay{n}/alarm/silent", ALARM | {"priority": "low"})
+    bed.say("cot/info", INFO)
+    bed.say("cot/alarm/apnoea", ALARM)
+    station, _ = bed.seen()
+    assert [each.instrument for each in station.instruments if each.state == "connected"] == ["co2", "cot"]
+    assert [each.instrument for each in station.alarms if each.priority == "high"] == ["co2", "cot"]
+
+
 async def test_the_ward_follows_a_real_broker_through_an_outage_and_leaves_when_unwatched(lab, monkeypatch):
     async def eventually(holds):
         async with asyncio.timeout(60):
