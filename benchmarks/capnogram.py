@@ -1,4 +1,4 @@
-"""The capnogram processor's accuracy, delay and speed, on two generators and on real recordings.
+"""The capnogram processor's accuracy, delay and speed, on three generators and on real recordings.
 
 python benchmarks/capnogram.py [--seeds N] [--data FOLDER]
 """
@@ -17,6 +17,8 @@ from breathd.processing.capnogram import Capnogram
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 from support.capnograms import VARIANTS, breaths_of, delays_s, described, f1, labelled, score, simulated, spans_of
+from support.lungs import KINDS as MODELLED
+from support.lungs import modelled
 from support.sketches import KINDS, sketch
 
 FIRST_SEED = 1000  # not those that the rules were developed on
@@ -64,6 +66,13 @@ def sketches(seeds):
         row(kind, *counted(sum(score(breaths_of(scans, ""), spans) for scans, spans in drawn)))
 
 
+def lungs(seeds):
+    header("Modelled", "True", "Missed", "False")
+    for kind in MODELLED:
+        cases = [modelled(kind, seed) for seed in seeds]
+        row(kind, *counted(sum(score(breaths_of(scans, ""), spans) for scans, spans in cases)))
+
+
 def real(folder):
     cases = {path.stem: labelled(path) for path in sorted(folder.glob("*[0-9].csv"))}
     header("Case", "Labelled", "Missed", "False")
@@ -96,6 +105,7 @@ def main():
     arguments = parser.parse_args()
     scenarios(range(FIRST_SEED, FIRST_SEED + arguments.seeds))
     sketches(range(FIRST_SEED, FIRST_SEED + 4 * arguments.seeds))
+    lungs(range(FIRST_SEED, FIRST_SEED + 4 * arguments.seeds))
     if arguments.data:
         real(arguments.data / "co2")
     speed()

@@ -29,7 +29,7 @@ class Follower(msgspec.Struct, kw_only=True):
 
     def expect(self, usual: Pulse) -> None:
         self.inspiration_s = min(INSPIRATION_SHARE * usual.dip_s, LONGEST_CLEFT_S)
-        self.overdue_s = OVERDUE_CYCLES * (usual.width_s + usual.dip_s)
+        self.overdue_s = OVERDUE_CYCLES * usual.cycle_s
 
     def step(self, t_s: float, level: float) -> bool:
         """Whether the pulse ends with this point. `settle` must then follow."""

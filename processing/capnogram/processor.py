@@ -12,8 +12,8 @@ from ...records.results import Phase
 from ...records.streams import LARGEST_VALUE, check_width, measured
 from .channel import co2_channel
 from .follower import Follower
-from .judge import FAINTEST, Judge, JudgeState
-from .likeness import FAINT
+from .judge import Judge, JudgeState
+from .likeness import FAINT, FAINTEST
 from .pulse import LOOK_BACK_S, Pulse, measure
 from .reporter import Reporter, ReporterState
 from .settings import CapnogramSettings
@@ -50,7 +50,7 @@ class Capnogram:
         self._width, self._apnoea_s = description.width, settings.apnoea_s
         self.state = state or CapnogramState(waveform=Waveform.empty(self._width), follower=Follower())
         self._judge = Judge(channel.one_mmhg, self.state.judge)
-        self._reporter = Reporter(description, channel, self.state.reporter)
+        self._reporter = Reporter(description, channel, settings.apnoea_s, self.state.reporter)
         self._expect()
 
     def feed(self, event: Scans | Gap) -> list[Found]:
@@ -112,7 +112,7 @@ class Capnogram:
         state, reporter = self.state, self._reporter
         if pulse := self._pulse(ended=True):
             usual = state.judge.usual
-            for breath in self._judge.breaths(pulse, state.waveform, state.reporter.last_start_s, reporter.cycle_s):
+            for breath in self._judge.breaths(pulse, state.waveform, state.reporter.rhythm):
                 found += reporter.breath(breath, usual)
             self._expect()
         state.phase = "inhale" if state.judge.usual else "unknown"
@@ -138,7 +138,7 @@ class Capnogram:
         if follower.rose_s is not None and self._judge.promising(follower.trough, follower.peak - follower.trough):
             start_s = max(start_s, follower.doubled_s)  # an exhalation has begun, so the wait is for its end
         if now_s - start_s >= self._apnoea_s:
-            found.append(self._reporter.begin_apnoea(start_s, start_s + self._apnoea_s))
+            found.append(self._reporter.begin_apnoea(start_s))
             self._expect()
 
     def _interrupt(self, by: Literal["gap", "end"]) -> list[Found]:

@@ -14,9 +14,11 @@ BASELINE_S = 0.1  # a stream that is already rising this soon has shown no basel
 # Shares of a pulse's height. Its ends are those of the breaths of a mass spectrometer, so the two can be compared.
 FOOT, HALF, SHOULDER = 0.2, 0.5, 0.75
 ALVEOLAR = 0.85  # gas under this has too much of the dead space or of fresh gas in it to be part of the plateau
-# The highest point alone is raised by noise, so it is averaged with those before it, over the lesser of these.
-END_TIDAL_S, END_TIDAL_SHARE = 0.1, 0.04  # a time, and a share of the pulse's width
+# The highest point is raised by noise, so the end-tidal value is the level that is exceeded for the lesser of these.
+END_TIDAL_S, END_TIDAL_SHARE = 0.1, 0.03  # a time, and a share of the pulse's width
+INSPIRATION_S = 1.0  # the end of a dip, where the gas is fresh even if a long pause has left CO2 in the rest
 EDGE_POINTS = 8  # of a dip are its slopes, and say nothing of the inspired gas
+ROUNDING_S = 1e-6  # a window's edge often falls on a point, and the clock's last digit must not decide on which side
 
 
 class Pulse(msgspec.Struct, kw_only=True):
@@ -35,24 +37,27 @@ class Pulse(msgspec.Struct, kw_only=True):
     means: list[float | None]  # of each channel over the plateau
     cut: bool  # its foot or its downstroke was not seen
 
+    @property
+    def cycle_s(self) -> float:
+        return self.dip_s + self.width_s
+
 
 def measure(waveform: Waveform, rose_s: float, trough: float, peak: float, *, ended: bool) -> Pulse | None:
     """The pulse that rose from `trough` at `rose_s`, up to the latest point. None if it has no height of its own."""
     t_s, levels = waveform.t_s, waveform.levels
     half = trough + HALF * (peak - trough)
     risen = low = _upstroke(waveform, rose_s, half)
-    earliest = bisect_left(t_s, t_s[risen] - LOOK_BACK_S)
+    earliest = bisect_left(t_s, t_s[risen] - LOOK_BACK_S + ROUNDING_S)
     while low > earliest and levels[low - 1] < half:
         low -= 1
     if low == risen:
         return None
-    before = sorted(levels[low:risen])
-    inspired = before[max(len(before) - EDGE_POINTS, 0) // 4]  # the least of many would be lowered by noise
+    late = bisect_left(t_s, t_s[risen] - INSPIRATION_S + ROUNDING_S, low, risen - 1)
+    inspired = min(_floor(levels[low:risen]), _floor(levels[late:risen]))
     # If the stream began on the upstroke, only the downstroke can show the baseline.
-    footless = t_s[low] - waveform.began_s < TRACE_STEP_S and levels[low] <= inspired
-    footless = footless and levels[bisect_left(t_s, t_s[low] + BASELINE_S, low, risen)] > trough + FOOT * (
-        half - trough
-    )
+    soon = bisect_left(t_s, t_s[low] + BASELINE_S - ROUNDING_S, low, risen)
+    rising = levels[low] <= inspired and levels[soon] > trough + FOOT * (half - trough)
+    footless = rising and t_s[low] - waveform.began_s < TRACE_STEP_S
     if footless:
         inspired = min(inspired, levels[-1])
     height = peak - inspired
@@ -70,10 +75,9 @@ def measure(waveform: Waveform, rose_s: float, trough: float, peak: float, *, en
     width_s = _crossing(waveform, fallen, half) - risen_s
     dip_s = risen_s - _crossing(waveform, low - 1, half) if low > earliest else max(risen_s - t_s[low], width_s / 2)
 
-    top = levels.index(peak, risen)
     first, last = _plateau(waveform, risen, shoulder, inspired + ALVEOLAR * height, height / (end_s - start_s))
-    near = levels[bisect_left(t_s, t_s[top] - min(END_TIDAL_S, END_TIDAL_SHARE * width_s), risen, top) : top + 1]
-    near = [level for level in near if level >= inspired + ALVEOLAR * height]
+    step_s = (t_s[fallen] - t_s[risen - 1]) / (fallen - risen + 1)
+    highest = sorted(levels[risen : fallen + 1], reverse=True)
     rows = waveform.scans_between(t_s[first], t_s[last])
     middle = min(max(bisect_left(t_s, (start_s + end_s) / 2), foot), shoulder)
     return Pulse(
@@ -82,7 +86,7 @@ def measure(waveform: Waveform, rose_s: float, trough: float, peak: float, *, en
         width_s=width_s,
         dip_s=dip_s,
         inspired=inspired,
-        end_tidal=sum(near) / len(near),
+        end_tidal=_ranked(highest, min(END_TIDAL_S, END_TIDAL_SHARE * width_s) / step_s),
         height=height,
         squareness=(t_s[last] - t_s[first]) / (end_s - start_s),
         late_rise=(peak - max(levels[foot : middle + 1])) / height,
@@ -92,6 +96,18 @@ def measure(waveform: Waveform, rose_s: float, trough: float, peak: float, *, en
         means=[_mean(column[rows]) for column in waveform.columns],
         cut=footless or not ended,
     )
+
+
+def _floor(dip: list[float]) -> float:
+    """The lower quartile, since the least of many would be lowered by noise."""
+    return _ranked(sorted(dip), max(len(dip) - EDGE_POINTS, 0) / 4)
+
+
+def _ranked(ordered: list[float], rank: float) -> float:
+    """Interpolated, so that it moves no more than the levels do, whichever of two near ties comes first."""
+    whole = int(rank)
+    one, other = ordered[whole], ordered[min(whole + 1, len(ordered) - 1)]
+    return one + (rank - whole) * (other - one)
 
 
 def _upstroke(waveform: Waveform, rose_s: float, level: float) -> int:

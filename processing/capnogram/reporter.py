@@ -1,6 +1,5 @@
 """Makes results of the breaths, and of the waits between them."""
 
-from statistics import median
 from typing import Literal
 
 import msgspec
@@ -9,9 +8,9 @@ from ...records import Apnoea, Breath, Description
 from ...records.results import PoorReason
 from .channel import Co2Channel
 from .pulse import Pulse
+from .rhythm import Rhythm
 
 METHOD = "plateau"
-RATE_OF = 5  # cycles
 # A poor breath, by the same measures as a mass spectrometer's.
 SATURATED = 0.999  # of full scale
 SHORT_SHARE, SHORT_S = 0.4, 1.5  # of the usual width, and at most
@@ -21,29 +20,22 @@ CLIMBING = 1 / 3  # of its height is gained in its second half; a straight ramp 
 
 class ReporterState(msgspec.Struct, kw_only=True):
     breaths: int = 0
-    last_start_s: float | None = None  # of the last breath since any gap
-    cycles_s: list[float] = []
+    rhythm: Rhythm = msgspec.field(default_factory=Rhythm)
     quiet_s: float = 0.0  # since when a sound signal has shown no breath
     apnoea: Apnoea | None = None  # the one that has begun
 
 
 class Reporter:
-    def __init__(self, description: Description, channel: Co2Channel, state: ReporterState) -> None:
-        self.state = state
+    def __init__(self, description: Description, channel: Co2Channel, apnoea_s: float, state: ReporterState) -> None:
+        self.state, self._apnoea_s = state, apnoea_s
         self._channel, self._labels, self._full_scale = channel, description.labels, description.full_scale
 
-    @property
-    def cycle_s(self) -> float | None:
-        return median(self.state.cycles_s) if self.state.cycles_s else None
-
     def breath(self, pulse: Pulse, usual: Pulse | None) -> list[Apnoea | Breath]:
-        state, channel = self.state, self._channel
-        start_s, inspiration_s = pulse.start_s, None
-        if state.last_start_s is not None:
-            start_s = max(start_s, state.quiet_s)
-            inspiration_s = start_s - state.quiet_s
-            state.cycles_s = [*state.cycles_s[1 - RATE_OF :], start_s - state.last_start_s]
-        cycle_s, reason = self.cycle_s, self._fault(pulse, usual)
+        state, channel, rhythm = self.state, self._channel, self.state.rhythm
+        start_s = max(pulse.start_s, state.quiet_s)
+        inspiration_s = None if rhythm.last_start_s is None else start_s - state.quiet_s
+        rhythm.add(start_s, self._apnoea_s)
+        cycle_s, reason = rhythm.cycle_s, self._fault(pulse, usual)
         breath = Breath(
             index=state.breaths,
             start_s=start_s,
@@ -63,18 +55,18 @@ class Reporter:
             inspiration_s=inspiration_s,
             expiration_s=pulse.end_s - start_s,
         )
-        state.breaths, state.last_start_s, state.quiet_s = state.breaths + 1, start_s, pulse.end_s
+        state.breaths, state.quiet_s = state.breaths + 1, pulse.end_s
         if state.apnoea is None:
             return [breath]
         # A level that was stuck high rose before the apnoea began, and it is the fall that ends it.
         return [*self._end_apnoea(start_s if start_s >= state.apnoea.t_s else pulse.end_s, "breath"), breath]
 
-    def begin_apnoea(self, start_s: float, t_s: float) -> Apnoea:
-        self.state.apnoea = Apnoea(state="began", start_s=start_s, t_s=t_s)
+    def begin_apnoea(self, start_s: float) -> Apnoea:
+        self.state.apnoea = Apnoea(state="began", start_s=start_s, t_s=start_s + self._apnoea_s)
         return self.state.apnoea
 
     def interrupt(self, t_s: float, by: Literal["gap", "end"]) -> list[Apnoea]:
-        self.state.last_start_s, self.state.cycles_s = None, []
+        self.state.rhythm.forget()
         return self._end_apnoea(t_s, by)
 
     def _end_apnoea(self, t_s: float, by: Literal["breath", "gap", "end"]) -> list[Apnoea]:

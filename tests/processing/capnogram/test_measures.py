@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from breathd.processing.capnogram import Capnogram, CapnogramSettings
 from breathd.records import Channel, Description, InputError, Scans
@@ -126,3 +128,22 @@ def test_the_trace_is_thinned_and_shows_the_phase():
         "exhale",
         "inhale",
     ]
+
+
+@settings(max_examples=25)
+@given(
+    scenario=st.sampled_from(["rest", "infant", "obstructive", "cardiogenic", "sidestream"]),
+    scan_s=st.sampled_from([0.01, 0.05]),
+    origin_s=st.floats(-1e5, 1e5),
+    seed=st.integers(0, 1000),
+)
+def test_the_values_ignore_the_clocks_origin_and_move_with_rounding_by_about_its_step(scenario, scan_s, origin_s, seed):
+    def values(t_s, co2):
+        return np.array([(breath.end_tidal_co2, breath.inspired_co2) for breath in breaths_of(Scans(t_s, co2))])
+
+    scans, _ = simulated(scenario, 30, scan_s=scan_s, seed=seed)
+    expected = values(scans.t_s, scans.values)
+    assert values(scans.t_s + origin_s, scans.values) == pytest.approx(expected, abs=1e-6)
+    moved = np.abs(values(scans.t_s, scans.values.round(2)) - expected)
+    assert moved[:, 0].max() <= 0.01
+    assert np.median(moved[:, 1]) <= 0.01  # now and then a point enters the dip, and shifts its quartile
