@@ -54,7 +54,7 @@ class TraceFindings:
     @property
     def tracer(self) -> str:
         """The channel that most breaths were found on, or with none the one that was being watched."""
-        counts = Counter(breath.tracer for breath in self.breaths)
+        counts = Counter(breath.tracer for breath in self.breaths if breath.gating != "co2")
         watched = self._last_trace.channel if self._last_trace else self.trace.description.labels[0]
         return counts.most_common(1)[0][0] if counts else watched
 
@@ -90,7 +90,8 @@ class TraceFindings:
             parts.append(
                 f"Reliability: median RSD {rsd_percent:.1f}% over {markers} channels that meet Rosenthal's criterion"
             )
-        return [*parts, self.headline + (f", found on {self.tracer}" if self.breaths else "")]
+        gated = any(breath.gating == "co2" for breath in self.breaths)
+        return [*parts, self.headline + (f", found on {self.tracer}" if self.breaths and not gated else "")]
 
     def _gating(self) -> list[str]:
         delays_s = [breath.delay_s for breath in self.breaths if breath.gating == "co2" and breath.delay_s is not None]

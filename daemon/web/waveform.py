@@ -98,6 +98,10 @@ def _column(history: History, row: RecordingRow, description: Description, wante
         return description.find(wanted)
     breath = history.latest_result(row.id, "breath")
     tracer = msgspec.json.decode(breath)["tracer"] if breath else None
+    if tracer is not None and tracer not in description.labels:  # the breaths were found on CO2, or on the total
+        scores = map(msgspec.json.decode, history.results_of(row.id, "on_breath"))
+        latest = {score["feature"]: score["signal_to_noise"] for score in scores}
+        tracer = max(latest, key=latest.__getitem__, default=None)
     return description.labels.index(tracer) if tracer in description.labels else 0
 
 

@@ -8,10 +8,12 @@ from hypothesis import strategies as st
 
 from breathd.daemon.pairing import ASTRAY_S
 from breathd.daemon.settings import InstrumentSettings
+from breathd.daemon.web.waveform import WaveformQuery, waveform
 from breathd.processing import Pipeline, Setup
 from breathd.records import Paired, Scans, Tick, wire
 from breathd.storage import Store, reader
 from breathd.storage.codec import unpack_event
+from breathd.storage.history import History
 
 from support.desk import START_MS, Desk, Peer
 from support.gated_pairs import cms_pair
@@ -125,6 +127,18 @@ def test_a_recording_stays_open_for_its_last_co2_even_across_a_crash(desk, expec
     assert bed.ms.hello().ended and not any(isinstance(event, Tick) for event in bed.events())
     assert_same(bed.breaths(), expected)
     assert desk.results(instrument="cms")[-1]["state"] == "closed"
+
+
+def test_a_gated_recording_is_reviewed_on_a_channel_that_shows_its_breaths(desk):
+    bed = Bed(desk)
+    bed.ms = Peer(desk, "cms", "reversed", msgspec.structs.replace(MS, channels=MS.channels[::-1]))
+    bed.zero_s[bed.ms], desk.clock.now_s = 0.0, 6
+    bed.ms.hello(), bed.co2.beat()
+    bed.run(6, 40, ms=Scans(SCANS.t_s, SCANS.values[:, ::-1]))
+    with History.beside(desk.folder) as history:
+        (row,) = history.recordings("cms")
+        assert bed.breaths()[-1]["tracer"] == "co2"
+        assert waveform(history, row.id, WaveformQuery()).channel in WHOLE.exhaled
 
 
 def test_past_the_lag_the_tracer_takes_over_and_recovery_repeats_that(desk, tmp_path):

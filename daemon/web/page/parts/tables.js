@@ -33,7 +33,8 @@ export function onBreathPanel(findings, { stale = false, runs = false, most } = 
   const columns = [
     ["Signal", named, "wide"],
     ["Over air", foldChange, "number"],
-    [runs ? "Pairs" : "Breaths", (verdict) => verdict.n, "number"],
+    // A trace's verdict is sent only when it changes, so until the last its count would lag behind the breaths.
+    (runs || found.every((each) => each.final)) && [runs ? "Pairs" : "Breaths", (verdict) => verdict.n, "number"],
     ["Verdict", certainty],
   ];
   const aside =
