@@ -1,0 +1,1 @@
+"""Work across the samples of a study."""
