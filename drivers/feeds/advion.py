@@ -23,7 +23,7 @@ class AdvionFolder:
     def __init__(self, path: Path, options: ReadOptions) -> None:
         self.place, self._options = str(path.absolute()), options
 
-    def look(self, lost: Found | None) -> list[Found]:
+    def look(self, lost_inode: int | None) -> list[Found]:
         return list(self._runs(self.place, 0))
 
     def open(self, found: Found) -> "AdvionReader":

@@ -32,10 +32,10 @@ class CsvFiles:
         self._is_folder = not path.suffix
         self._told: tuple[str, set[str]] = ("", set())  # the latest file, and its warnings
 
-    def look(self, lost: Found | None) -> list[Found]:
+    def look(self, lost_inode: int | None) -> list[Found]:
         self._is_folder = self._path.is_dir() if self._path.exists() else self._is_folder
         folder = self._path if self._is_folder else self._path.parent
-        if self._is_folder or lost:
+        if self._is_folder or lost_inode:
             names = [entry.name for entry in folder.iterdir()]
         else:
             folder.stat()
@@ -44,9 +44,9 @@ class CsvFiles:
         for name in names:
             wanted = self._matches(name) if self._is_folder else name == self._path.name
             with suppress(OSError):  # it is not there yet, or has just gone
-                if (wanted or lost) and (path := folder / name).is_file():
+                if (wanted or lost_inode) and (path := folder / name).is_file():
                     status = path.stat()
-                    if wanted or (lost and status.st_ino and status.st_ino == lost.inode):
+                    if wanted or status.st_ino == lost_inode:
                         named = wanted and not self._is_folder
                         listed.append(Found(str(path), status.st_size, status.st_mtime_ns, status.st_ino, named))
         return listed

@@ -106,7 +106,7 @@ class Follower:
         """Whether a run was taken up."""
         started_s, run = time.monotonic(), self._current
         try:
-            listed, self._missing = self._folder.look(run.found if run and self._lost else None), False
+            listed, self._missing = self._folder.look(run.inode if run and self._lost else None), False
         except OSError:
             listed, self._missing = [], True
         else:

@@ -10,6 +10,7 @@ from .reading import ChangedError
 
 READ_BYTES = 1 << 18
 _PROOF_BYTES = 4096  # from the start, and from before the place reached: while both stay, it is the same file
+_BUFFER_BYTES = 1024  # a writer that buffers stops at a multiple of this, wherever in a number that falls
 _ENDING = re.compile(r"\r\n?|\n")
 
 Line = tuple[int, str]
@@ -51,6 +52,11 @@ class GrowingLines:
     def rest(self) -> tuple[list[Line], Line | None]:
         """The lines that a quotation mark held back, and the last line if it has no ending."""
         last = self._partial.removesuffix("\x1a")
+        if last and not self.offset % _BUFFER_BYTES:
+            self._source.warn(
+                "the line stops where a writer's buffer would, and waits for its ending", self._number + 1
+            )
+            last = ""
         return self._quoted, (self._number + 1, last) if last else None
 
     def _lines(self, text: str) -> list[Line]:

@@ -49,8 +49,8 @@ class Reader(Protocol):
 class Folder(Protocol):
     place: str  # the path that the user gave
 
-    def look(self, lost: Found | None) -> list[Found]:
-        """Raises OSError if the folder is missing. `lost` is a run that may have been renamed out of sight."""
+    def look(self, lost_inode: int | None) -> list[Found]:
+        """Raises OSError if the folder is missing. `lost_inode` is of a run that may have been renamed out of sight."""
         ...
 
     def open(self, found: Found) -> Reader:

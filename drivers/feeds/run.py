@@ -2,6 +2,7 @@
 
 from collections import deque
 from contextlib import suppress
+from pathlib import Path
 from typing import NamedTuple
 
 from ...records import InputError
@@ -47,17 +48,20 @@ class FollowedRun:
     def move_to(self, reader: Reader, found: Found) -> None:
         """The same run goes on in another file, as when it is zipped or renamed."""
         self.reader, self.found, self._tally = reader, found, Tally()
+        self.inode = found.inode  # of the file that was last read; `found` may be older, or already its successor
 
     def read(self) -> bool:
         """Whether there was more. Raises as its reader does."""
         self.caught_up = True  # also if it raises, since no more is then to be had
+        inode = Path(self.found.path).stat().st_ino  # before the read, which shows that the file is still this run's
         pieces = self.reader.read()
         self.caught_up = pieces is None
         if pieces is None:
             self.read_as = self.found
-        elif pieces:
-            self._take(pieces)
-            self._ledger.note(Mark(self.stream, self._tally.scans, self._tally.checksum), self.found.inode)
+        if pieces or inode != self.inode:
+            self._take(pieces or [])
+            self.inode = inode
+            self._ledger.note(Mark(self.stream, self._tally.scans, self._tally.checksum), inode)
         return pieces is not None
 
     def end(self) -> None:

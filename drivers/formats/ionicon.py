@@ -25,7 +25,7 @@ _TABLES = {  # each is (cycles, samples or peaks)
     "concentration": ("TRACEdata/TraceConcentration", "ppb"),
 }
 _TIMES = "SPECdata/Times"  # (cycles, [cycle in the file, cycle overall, seconds since 1904, seconds into the run])
-_CALIBRATIONS = "CALdata/Spectrum"  # (cycles, [a, b])
+_CALIBRATIONS = "CALdata/Spectrum"  # (cycles, [a, b]), or one [a, b]
 _CALIBRANTS = "CALdata/Mapping"  # (peaks, [m/z, sample])
 _NAMES = "TRACEdata/TraceInfo"  # row 1 has a name for each peak
 _MAX_COLUMNS = 64  # of the times and the calibrations, which have four and two
@@ -34,7 +34,7 @@ _CALIBRATIONS_TO_TRY = 1000
 
 def is_ionicon(source: Source) -> bool:
     with open_hdf5(source) as file:
-        return "SPECdata" in file and "FullSpectra/TofData" not in file
+        return ("SPECdata" in file or "TRACEdata" in file) and "FullSpectra/TofData" not in file
 
 
 class IoniconTrace(TraceFile):
@@ -59,14 +59,14 @@ class IoniconTrace(TraceFile):
     def _read(self) -> Generator[tuple[Scans, float]]:
         with open_hdf5(self._source) as file:
             table, times = self._datasets(file)
-            calibrations = self._narrow(file, _CALIBRATIONS) if self._bins and _CALIBRATIONS in file else None
+            calibrations = self._pairs(file, _CALIBRATIONS) if self._bins else np.empty((0, 2))
             cycles = min(len(table), len(times))
             for first, t_s in self._used_times(times, cycles, max(table.shape[1], self.description.width)):
                 rows = slice(first, first + len(t_s))
                 if self._bins is None:
                     values = _floats(table[rows])[:, self._columns]
                 else:
-                    values = self._sums(table[rows], np.empty((0, 2)) if calibrations is None else calibrations[rows])
+                    values = self._sums(table[rows], calibrations[rows])
                 yield Scans(t_s, without_infinities(self._source, self._name, values)), rows.stop / cycles
 
     def _used_times(self, times: h5py.Dataset, cycles: int, width: int) -> Iterator[tuple[int, Array]]:
@@ -114,9 +114,17 @@ class IoniconTrace(TraceFile):
             raise self._source.error(f"{name} has {dataset.shape[1]} columns, where {least} belong")
         return dataset
 
+    def _pairs(self, file: h5py.File, name: str) -> h5py.Dataset | Array:
+        """Rows that each begin with a pair of numbers, and none if the file lacks them."""
+        if name not in file:
+            return np.empty((0, 2))
+        if getattr(file[name], "shape", None) == (2,):
+            return _floats(numbers(self._source, file, "Ionicon", name, 1)[:])[None]
+        return self._narrow(file, name)
+
     def _first_calibration(self, file: h5py.File) -> Calibration:
         def top(name: str) -> Array:
-            return _floats(self._narrow(file, name)[:_CALIBRATIONS_TO_TRY, :2]) if name in file else np.empty((0, 2))
+            return _floats(self._pairs(file, name)[:_CALIBRATIONS_TO_TRY, :2])
 
         stored = (Calibration(*row) for row in top(_CALIBRATIONS).tolist())
         return next((each for each in stored if each.usable), None) or fitted(*top(_CALIBRANTS).T)

@@ -22,6 +22,7 @@ from .trace import TraceFile, first_time_fault
 _SIGNATURE = re.compile(rb"(?:[^\r\n]*,:,*(?:\r\n?|\n)){3}")
 _TITLES = {"analytes": "Analyte vs Time", "ions": "Time vs Mass"}
 _ION = re.compile(r"(\d{1,6}(?:\.\d+)?)[-+] ?\(.*\)")  # the product, and in brackets its reagent
+_TIMES = ("time", "time (ms)")
 _SAMPLE = "SAMPLE"
 
 
@@ -45,7 +46,7 @@ class SyftTrace(TraceFile):
             raise source.error(f"the table {_TITLES[table]} has no column of {table}", section.header.line)
         if options.masses:
             channels = at_masses(source, channels, options)
-        self._numbers = NumericReader(section, [0, *channels], ".", {})
+        self._numbers = NumericReader(section, [section.time_column, *channels], ".", {})
         super().__init__(source, "syft-csv", with_distinct_labels(list(channels.values())), options.kind)
 
     def _read(self) -> Generator[tuple[Scans, float]]:
@@ -53,7 +54,9 @@ class SyftTrace(TraceFile):
         for lines, values, progress in self._numbers.blocks():
             t_s = values[:, 0] / 1000
             if fault := first_time_fault(t_s, previous_s):
-                raise self._source.error(fault[1], lines[fault[0]], self._section.column_name(0))
+                raise self._source.error(
+                    fault[1], lines[fault[0]], self._section.column_name(self._section.time_column)
+                )
             previous_s = float(t_s[-1])
             yield Scans(t_s, values[:, 1:].copy()), progress
 
@@ -71,8 +74,10 @@ class _Section(Table):
         if first is None:
             raise source.error(f"this Syft export has no table {title}; --table takes {' or '.join(_TITLES)}")
         line, headings = first.numbers[0], _headings(first.texts[0])
-        if not 0 < len(headings) <= MAX_COLUMNS or headings[0].casefold() not in ("time", "time (ms)"):
-            raise source.error(f"the table {title} should begin with Time, and has {excerpt(first.texts[0])}", line)
+        times = [n for n, name in enumerate(headings) if name.casefold() in _TIMES]
+        if not times or len(headings) > MAX_COLUMNS:
+            raise source.error(f"the table {title} has no column Time, or too many: {excerpt(first.texts[0])}", line)
+        self.time_column = times[0]
         self.header = Header(",", headings, [""] * len(headings), line, line)
         self._phase_column = next((n for n, name in enumerate(headings) if name.casefold() == "phase"), None)
         for lines in self.body():
@@ -149,7 +154,7 @@ def _phase(source: Source, phases: dict[str, int], wanted: str | None) -> str | 
 def _channels(headings: list[str], table: str) -> dict[int, Channel]:
     """By column. Beside the ions stand flows, pressures and currents, which are not channels."""
     if table == "analytes":
-        named = {n: name for n, name in enumerate(headings) if n and name and name.casefold() != "phase"}
+        named = {n: name for n, name in enumerate(headings) if name.casefold() not in ("", "phase", *_TIMES)}
         return {n: to_channel(name, "ppb") for n, name in named.items()}
     ions = {n: ion for n, name in enumerate(headings) if (ion := _ION.fullmatch(name))}
     return {n: msgspec.structs.replace(to_channel(ion[1], "cps"), name=ion[0]) for n, ion in ions.items()}

@@ -34,6 +34,7 @@ class Ward(Desk):
         settings = msgspec.convert(self.table | {"alarms": alarms}, Settings)
         settings = msgspec.structs.replace(settings, data=self.folder)
         self.station, self._failed_s = Station(settings, self.clock), -np.inf
+        self.station.log._db.execute("PRAGMA synchronous = OFF")  # thousands of commits, and no loss of power
         self.alarms = Alarms(settings, self, self.station.log, self.clock, lambda: self.backlogs)
         for driver in self.drivers:
             driver.connected = False

@@ -39,7 +39,7 @@ def station(tmp_path_factory):
     ids |= {"ims": send_ims(desk).recording, "gcms": send_gcms(desk, run, source=f"{HOSTILE}.CDF").recording}
     desk.station.close()
     try:
-        (config := lab.folder / "breathd.toml").write_text("[alarms.silent]\nafter_s = 0.5")
+        (config := lab.folder / "breathd.toml").write_text("[alarms.silent]\nafter_s = 0.5\ndelay_s = 0")
         daemon = Daemon(lab, "--config", config).start()
         described = daemon.request("/api/v1/openapi.json")[1]
         yield SimpleNamespace(daemon=daemon, lab=lab, run=run, described=described, **ids)

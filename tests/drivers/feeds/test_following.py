@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shutil
+import threading
 import time
 
 import numpy as np
@@ -62,7 +63,8 @@ def test_a_real_syft_export_gives_its_breaths_from_the_file_and_through_the_daem
     assert [each["start_s"] for each in bench.results("breath")] == pytest.approx([each["start_s"] for each in breaths])
 
 
-def test_an_archive_beside_its_loose_files_is_no_second_run_and_the_next_run_is(bench):
+def test_an_archive_beside_its_loose_files_is_no_second_run_and_the_next_run_is(bench, monkeypatch):
+    monkeypatch.setattr(follower, "STEPS", 0)  # or each change of file waits for three of these slow scans
     first, second = made.advion(made.spectra(9)), made.advion(made.spectra(4, seed=1))
     with bench.driving(advion, bench.folder):
         made.write_loose(bench.folder / "a", first)
@@ -136,6 +138,24 @@ def test_a_file_that_is_replaced_by_a_longer_copy_goes_on_and_so_does_one_that_i
         bench.wait_for(12)
         path.write_bytes(table(3, 500))
         bench.wait_for(-12, 3)
+
+
+def test_a_copy_that_is_rotated_away_before_the_folder_is_looked_at_again_is_the_same_run(bench, monkeypatch):
+    looking, look = threading.Event(), follower.Follower._look
+    monkeypatch.setattr(follower.Follower, "_look", lambda self, choosing: looking.is_set() and look(self, choosing))
+    (path := bench.folder / "trace.csv").write_bytes(table(5))
+    looking.set()
+    with bench.driving(csv, path):
+        bench.wait_for(5)
+        looking.clear()
+        (bench.folder / "new").write_bytes(table(8))
+        (bench.folder / "new").replace(path)
+        bench.wait_for(8)
+        made.grow(path, table(9))
+        bench.wait_for(9)
+        made.grow(path.rename(bench.folder / "trace.csv.1"), table(12))
+        looking.set()
+        bench.wait_for(12)
 
 
 def test_a_run_that_holds_still_ends_with_its_last_line_and_what_comes_later_is_not_lost(bench):

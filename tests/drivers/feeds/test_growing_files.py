@@ -106,6 +106,13 @@ def test_a_last_line_waits_for_its_ending_until_the_run_is_over(tmp_path):
     assert [grown(tmp_path, TOP + cut).end().t_s for cut in ("2", "2,3e")] == [[0, 1]] * 2
 
 
+def test_a_number_that_is_cut_where_a_writers_buffer_ends_is_no_measurement(tmp_path, caplog):
+    content = f"{TOP}2,3456\n"
+    content = "#" * (4096 - content.index("56") - 1) + "\n" + content
+    assert grown(tmp_path, content[:4096]).end().values.ravel().tolist() == [1, 2]
+    assert "line 5" in caplog.text
+
+
 @pytest.mark.parametrize("row", ["2,high", "2", "2,3,4", ",3", "0.5,3", "1e15,3", "2,\0\0", '2,"x', "22.5e3,3"])
 def test_a_bad_row_is_a_hole_and_the_rest_is_read(tmp_path, row):
     watch = grown(tmp_path, f"{TOP}{row}\n3,4\n4,5\n").end()

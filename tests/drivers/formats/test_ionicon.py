@@ -57,6 +57,10 @@ def test_without_its_own_calibrations_the_calibrants_are_fitted(tmp_path, stored
     assert read_path(write(tmp_path, Spectrum=stored), masses=(59,)).values[:2].tolist() == [[1], [2]]
 
 
+def test_one_calibration_for_the_whole_file_may_be_a_plain_pair(tmp_path):
+    assert read_path(write(tmp_path, Spectrum=[A, B], Mapping=None), masses=(59,)).values[:2].tolist() == [[1], [2]]
+
+
 def test_the_peak_table_is_read_when_asked_for_or_when_there_are_no_spectra(tmp_path):
     run = read_path(write(tmp_path), table="concentration")
     assert [(c.label, c.mz, c.unit) for c in run.channels] == [("59.049", 59.049, "ppb"), ("éthanol", None, "ppb")]
@@ -73,6 +77,7 @@ def test_cycles_that_were_never_filled_are_dropped_with_a_warning(tmp_path):
     ("parts", "table", "message"),
     [
         ({"Times": None}, None, "it has no SPECdata/Times"),
+        ({"Times": None, "Intensities": None}, None, "Ionicon's layout: it has no SPECdata/Times"),
         ({"Times": np.ones((5, 3))}, None, "has 3 columns"),
         ({"Times": np.ones((5, 4))}, None, "cycle 2: the time 1 s is repeated"),
         ({"Spectrum": np.full((5, 2), np.nan), "Mapping": None}, None, "no usable mass calibration"),

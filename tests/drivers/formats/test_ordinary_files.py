@@ -1,6 +1,5 @@
 """One small trace, saved in the ways that people save it."""
 
-
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal

@@ -47,6 +47,13 @@ def test_the_ions_are_labelled_by_their_product_and_masses_pick_among_them(read)
     assert read(SYFT, masses=(88,)).values.tolist() == [[5], [8]]
 
 
+def test_the_time_may_be_any_column(read):
+    run = read(
+        "a,1,:\n,:\nAnalyte vs Time,:\nPhase,acetone,Time (ms),ammonia,:\nSAMPLE,4,300,5,:\nSAMPLE,6,650,7,:\n,:\n"
+    )
+    assert (run.labels, run.t_s, run.values.tolist()) == (["acetone", "ammonia"], [0.3, 0.65], [[4, 5], [6, 7]])
+
+
 def test_a_cut_export_loses_its_half_row_with_a_warning(read):
     run = read(SYFT[: SYFT.index("410,,2") + 6], phase="all")
     assert run.t_s == [0, 0.3] and "has no end" in run.warnings[0]
@@ -58,6 +65,7 @@ def test_a_cut_export_loses_its_half_row_with_a_warning(read):
         (SYFT.replace("Analyte vs", "Other vs"), {}, "no table Analyte vs Time"),
         (SYFT.replace("400.5", "high"), {}, r"line 14, column 3 \('acetone'\)"),
         (SYFT.replace("650,", "250,"), {}, "line 15.*goes backwards"),
+        (SYFT.replace("Time,Phase", "Cycle,Phase"), {}, "has no column Time"),
         (SYFT, {"table": "raw"}, "one of analytes, ions"),
         (SYFT, {"phase": "preparation"}, "phases are 'background', 'sample'"),
     ],
