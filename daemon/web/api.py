@@ -31,6 +31,7 @@ from .ward import Ward
 
 MAX_REQUEST_BYTES = 2**16
 AGAIN_S = 0.5
+PROMETHEUS = "text/plain; version=0.0.4; charset=utf-8"
 
 
 class Which(Fields, frozen=True, kw_only=True):
@@ -86,7 +87,9 @@ class Api:
         broker: BrokerAddress,
         status: Callable[[], Awaitable[Status]],
         clock: Clock,
+        metrics: Callable[[], Awaitable[bytes]] | None = None,
     ) -> None:
+        self._current_metrics = metrics
         self._writer, self._reader, self._alarms, self._current_status = writer, reader, alarms, status
         self._archive, self._views = Archive(settings.data), RecentViews()
         self._live = Live(reader, status, clock)
@@ -106,6 +109,7 @@ class Api:
         one, export = "/api/v1/recordings/{recording}", Downloads(self._archive).export
         return [
             Route("GET", "/healthz", self._health, "Whether the daemon takes scans", health),
+            Route("GET", "/metrics", self._metrics, "Counters and gauges for Prometheus", {200: {PROMETHEUS: str}}),
             Route("GET", "/api/v1/status", self._status, "The daemon, its instruments and its alarms"),
             Route("GET", "/api/v1/live", self._live.follow, "A WebSocket of all that happens", batches),
             Route("GET", "/api/v1/waveforms", self._views.waveforms, "Each instrument's latest waveform"),
@@ -158,6 +162,11 @@ class Api:
     async def _health(self) -> web.Response:
         fault = self._writer.fault
         return json_response(Health("failing", fault), 503) if fault else json_response(Health("ok"))
+
+    async def _metrics(self) -> web.Response:
+        if self._current_metrics is None:
+            raise web.HTTPNotFound(text="this daemon keeps no metrics")
+        return web.Response(body=await self._current_metrics(), headers={"Content-Type": PROMETHEUS})
 
     async def _status(self) -> Status:
         return await self._current_status()
