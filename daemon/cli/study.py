@@ -1,81 +1,8 @@
 """`study`: work across the samples of a sheet."""
 
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, cast
-
 import typer
-from typer import Option
 
-from . import options as o
-
-if TYPE_CHECKING:
-    from ...processing import Analysis
+from . import study_table
 
 study = typer.Typer(help="Work across samples.", no_args_is_help=True)
-
-
-@study.command()
-def table(
-    sheet: Annotated[Path, typer.Argument(metavar="STUDY.csv", help="A CSV or xlsx with a row for each sample.")],
-    output: Annotated[
-        Path | None, Option("--output", "-o", metavar="FILE", help="In place of standard output.")
-    ] = None,
-    features: Annotated[
-        Path | None, Option(metavar="FILE", help="List each column's position and box, and how many runs have it.")
-    ] = None,
-    plot: Annotated[Path | None, Option(metavar="PNG", help="Draw all the runs' peaks in their boxes.")] = None,
-    normalise: Annotated[
-        str | None, Option("--normalise", "--normalize", metavar="pqn|rip", help="The default is not to.")
-    ] = None,
-    clustering: Annotated[
-        str | None, Option(metavar="hierarchical|k-medoids", help="The default is hierarchical.")
-    ] = None,
-    reference: Annotated[
-        list[str] | None,
-        Option(metavar="SECONDS:RIP_RELATIVE", help="Align on this peak. Give it for each; by default they are found."),
-    ] = None,
-    no_align: Annotated[bool, Option("--no-align", help="Take retention times as they are.")] = False,
-    min_detected: Annotated[
-        float | None, Option(metavar="SHARE", help="Leave out features that are detected in fewer of the runs.")
-    ] = None,
-    json: o.Json = False,
-    data: o.Data = None,
-    config: o.Config = None,
-    decimal: o.Decimal = None,
-    encoding: o.Encoding = None,
-) -> None:
-    """Make a table of GC-IMS runs, with a row a sample and a column a peak."""
-    from ...drivers import ReadOptions
-    from ...records import InputError
-    from ..settings import load_settings
-    from .study_table import Outputs, run_table
-
-    if normalise not in (None, "pqn", "rip"):
-        raise InputError(f"--normalise is {normalise!r}, and must be pqn or rip")
-    settings = load_settings(config, data=data)
-    flags = {"clustering": clustering, "min_detected": min_detected}
-    analysis = _with_matching(settings.analysis, reference, no_align, flags)
-    reading = ReadOptions(decimal=cast(Any, decimal), encoding=encoding)
-    if not run_table(sheet, reading, analysis, settings.data, normalise, Outputs(output, features, plot, json)):
-        raise typer.Exit(2)
-
-
-def _with_matching(
-    analysis: "Analysis", references: list[str] | None, no_align: bool, flags: dict[str, Any]
-) -> "Analysis":
-    from msgspec.structs import asdict, replace
-
-    from ...processing.ims.across import MatchingSettings, Reference
-    from ...records import InputError
-
-    chosen = asdict(analysis.ims.matching) | {name: value for name, value in flags.items() if value is not None}
-    if no_align or references:
-        chosen |= {"align": not no_align, "references": ()}
-    for text in references or ():
-        try:
-            retention_s, rip_relative = map(float, text.replace(",", ":").split(":"))
-            chosen["references"] += (Reference(retention_s=retention_s, rip_relative=rip_relative),)
-        except ValueError:
-            cause = "must be a retention time in seconds and a drift time over the RIP's, such as 29.5:1.28"
-            raise InputError(f"--reference is {text!r}, and {cause}") from None
-    return replace(analysis, ims=replace(analysis.ims, matching=MatchingSettings(**chosen)))
+study.command()(study_table.table)

@@ -1,118 +1,66 @@
-"""The work of `breathd study table`, and what it writes."""
+"""`study table`: from a sheet of samples to a table of features."""
 
-import sys
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any
 
-import numpy as np
+from typer import Option
 
-from ...drivers import ReadOptions
-from ...processing import Analysis
-from ...records import InputError
-from ...storage.export import write_csv, write_jsonl
-from ..study.ims import ImsTable
-from ..study.runs import Reporter
-from ..study.samples import RowErrors, Study, read_study
-from ..study.table import FeatureTable
-from ..study.tabling import make_table
-from . import terminal
-from .output import destination
+from . import options as o
+from .study_options import StudyInput, with_study
 
-MOST_SHOWN = 15  # features in the summary
+if TYPE_CHECKING:
+    from ...processing import Analysis
 
 
-class Outputs(NamedTuple):
-    table: Path | None
-    features: Path | None
-    plot: Path | None
-    json: bool
+@with_study
+def table(
+    study: StudyInput,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="FILE", help="In place of standard output.")
+    ] = None,
+    features: Annotated[
+        Path | None, Option(metavar="FILE", help="List each column's position and box, and how many runs have it.")
+    ] = None,
+    plot: Annotated[Path | None, Option(metavar="PNG", help="Draw all the runs' peaks in their boxes.")] = None,
+    clustering: Annotated[
+        str | None, Option(metavar="hierarchical|k-medoids", help="The default is hierarchical.")
+    ] = None,
+    reference: Annotated[
+        list[str] | None,
+        Option(metavar="SECONDS:RIP_RELATIVE", help="Align on this peak. Give it for each; by default they are found."),
+    ] = None,
+    no_align: Annotated[bool, Option("--no-align", help="Take retention times as they are.")] = False,
+    min_detected: Annotated[
+        float | None, Option(metavar="SHARE", help="Leave out features that are detected in fewer of the runs.")
+    ] = None,
+    json: o.Json = False,
+) -> None:
+    """Make a table with a row a sample and a column a feature."""
+    from .study_output import Outputs, check_outputs, write_outputs
+
+    flags = {"clustering": clustering, "min_detected": min_detected}
+    analysis = _with_matching(study.analysis, reference, no_align, flags)
+    outputs = Outputs(output, features, plot, json)
+    check_outputs(study.rows, outputs)
+    write_outputs(study.made(None, analysis), outputs)
 
 
-def run_table(
-    sheet: Path, reading: ReadOptions, analysis: Analysis, data: Path, normalise: str | None, outputs: Outputs
-) -> bool:
-    """Whether every sample is in the table."""
-    study = read_study(sheet, reading.encoding)
-    terminal.warn(study.sheet.warnings)
-    _check(study, normalise, outputs)
-    try:
-        with terminal.progress(f"tabling {sheet.name}") as done:
-            report = Reporter(done, lambda warning: terminal.warn([warning]), terminal.complain)
-            table = make_table(study, analysis, data, report, reading.decimal)
-    except RowErrors as faults:
-        for error in faults.errors:
-            terminal.complain(error)
-        return False
-    if not table.labels:
-        terminal.warn([f"{sheet}: no feature was found in enough of the runs, so the table has none"])
-    if normalise:
-        terminal.warn(table.normalise(normalise))
-    _write(table, outputs)
-    return len(table.samples) == len(study.samples)
+def _with_matching(
+    analysis: "Analysis", references: list[str] | None, no_align: bool, flags: dict[str, Any]
+) -> "Analysis":
+    from msgspec.structs import asdict, replace
 
+    from ...processing.ims.across import MatchingSettings, Reference
+    from ...records import InputError
 
-def _check(study: Study, normalise: str | None, outputs: Outputs) -> None:
-    """Before the work, so that a slip does not waste it."""
-    for flag, asked in (("--normalise rip", normalise == "rip"), ("--plot", outputs.plot)):
-        if asked and study.features:
-            raise study.sheet.error(f"{flag} needs the runs, and this sheet is a table already")
-    if outputs.plot is not None:
-        from .plot import check_destination
-
-        check_destination(outputs.plot, 1)
-    taken = {sample.file.resolve(): "a run of the study" for sample in study.samples if sample.file}
-    taken[study.sheet.path.resolve()] = "the study sheet"
-    for path in filter(None, (outputs.table, outputs.features)):
-        if path.resolve() in taken:
-            raise InputError(f"{path}: this is {taken[path.resolve()]}; write to another file")
-        if path.is_dir() or not path.parent.is_dir():
-            raise InputError(f"{path}: {'this is a folder' if path.is_dir() else f'there is no folder {path.parent}'}")
-        if path.suffix.lower() in (".xlsx", ".xls"):
-            raise InputError(f"{path}: this is written as CSV, which Excel opens; end its name in .csv")
-        taken[path.resolve()] = "named for the table too"
-
-
-def _write(table: FeatureTable, outputs: Outputs) -> None:
-    for_people = sys.stdout.isatty() and not outputs.json
-    if outputs.table is not None or not for_people:
-        with destination(outputs.table) as out:
-            if outputs.json and outputs.table is None:
-                write_jsonl(table.objects(), out)
-            else:
-                table.write(out)
-    if outputs.json and outputs.table is not None:
-        with destination(None) as out:
-            write_jsonl(table.objects(), out)
-    if outputs.features is not None:
-        features = table.features()
-        with destination(outputs.features) as out:
-            write_csv(features, list(features[0]) if features else ["feature", "detected"], out)
-    sizes = ((len(table.samples), "sample"), (len(table.labels), "feature"))
-    headline = f"{table.study.sheet.path.name}: " + ", ".join(f"{n} {noun}{'s' * (n != 1)}" for n, noun in sizes)
-    if outputs.plot is not None and isinstance(table, ImsTable):
-        from ..study.plot import draw
-
-        draw(table.matching, terminal.printable(headline), outputs.plot)
-    if for_people:
-        _summarise(table, headline, outputs.table)
-
-
-def _summarise(table: FeatureTable, headline: str, written: Path | None) -> None:
-    empty = np.isnan(table.values)
-    filled = ~table.detected & ~empty
-    counts = zip(*(cells.sum(axis=1).tolist() for cells in (table.detected, filled, empty)), strict=True)
-    samples = [
-        (each["sample"], each["role"], each["group"], *own) for each, own in zip(table.objects(), counts, strict=True)
-    ]
-    medians = np.ma.median(np.ma.masked_invalid(table.values), axis=0).tolist() if table.labels else []
-    features = list(zip(table.labels, table.detected.sum(axis=0).tolist(), medians, strict=True))
-    features = sorted(features, key=lambda feature: (-feature[1], -(feature[2] or 0)))[:MOST_SHOWN]
-    terminal.show(
-        headline,
-        "",
-        terminal.table(["sample", "role", "group", "detected>", "filled>", "empty>"], samples),
-        "",
-        terminal.table(["commonest features", "detected in>", "median>"], features),
-        "",
-        f"The table is in {written}." if written else "For the table itself, give -o FILE or pipe this command.",
-    )
+    chosen = asdict(analysis.ims.matching) | {name: value for name, value in flags.items() if value is not None}
+    if no_align or references:
+        chosen |= {"align": not no_align, "references": ()}
+    for text in references or ():
+        try:
+            retention_s, rip_relative = map(float, text.replace(",", ":").split(":"))
+            chosen["references"] += (Reference(retention_s=retention_s, rip_relative=rip_relative),)
+        except ValueError:
+            cause = "must be a retention time in seconds and a drift time over the RIP's, such as 29.5:1.28"
+            raise InputError(f"--reference is {text!r}, and {cause}") from None
+    return replace(analysis, ims=replace(analysis.ims, matching=MatchingSettings(**chosen)))

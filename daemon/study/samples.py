@@ -7,6 +7,7 @@ from typing import cast, get_args
 
 from ...drivers.formats.sheet import Sheet, SheetRow, read_sheet
 from ...drivers.formats.source import excerpt
+from ...processing.study.table import Fault, SampleInfo
 from ...records import InputError
 from ...records.recordings import Role
 
@@ -63,6 +64,26 @@ class Study:
 
     def error(self, sample: Sample, cause: object) -> InputError:
         return self.sheet.error(f"sample {excerpt(sample.name)}: {cause}", sample.row)
+
+    def fault(self, fault: Fault) -> InputError:
+        sample = next((each for each in self.samples if fault.sample and each.name == fault.sample.name), None)
+        return self.error(sample, fault.cause) if sample else self.sheet.error(fault.cause)
+
+    def info(self, sample: Sample, own_air: bool = False) -> SampleInfo:
+        row = sample.row
+        pair, group, subject, batch = (self.text(row, self.standard.get(name)) or None for name in STANDARD[2:])
+        others = [heading for heading in self.descriptive if heading not in self.standard.values()]
+        return SampleInfo(
+            name=sample.name,
+            row=row.line,
+            role=sample.role,
+            pair=pair,
+            group=group,
+            subject=subject,
+            batch=batch,
+            info={unescaped(heading): self.text(row, heading) for heading in others},
+            own_air=own_air,
+        )
 
     def _feature_headings(self) -> list[str]:
         """Those after the last standard column. If that ends the sheet, all the others."""

@@ -10,6 +10,7 @@ import numpy as np
 from ...drivers.formats.cells import Mark, is_missing, possible_marks, to_number
 from ...drivers.formats.source import excerpt
 from ...processing.ims.across.dilution import dilution_factors
+from ...processing.study.table import Feature, StudyTable
 from ...records import InputError
 from ...records.streams import LARGEST_VALUE, Array, Mask
 from ...storage.export import write_csv
@@ -25,6 +26,11 @@ class FeatureTable:
     detected: Mask  # False where a value was filled in, or is empty
     positions: list[dict[str, float]] = field(default_factory=list)  # of each feature, where they are known
     scales: dict[str, Array] = field(default_factory=dict)  # what each row is divided by, by the name of the method
+
+    @property
+    def table(self) -> StudyTable:
+        samples = [self.study.info(sample) for sample in self.samples]
+        return StudyTable(samples, [Feature(label=label) for label in self.labels], self.values, self.detected)
 
     def normalise(self, method: str) -> list[str]:
         """Gives warnings."""

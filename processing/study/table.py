@@ -1,6 +1,8 @@
 """A study's numbers: a row for each sample, and a column for each feature."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import msgspec
 
@@ -17,6 +19,17 @@ class SampleInfo(msgspec.Struct, frozen=True, kw_only=True):
     subject: str | None = None
     batch: str | None = None
     info: dict[str, str] = {}  # the sheet's other columns
+    own_air: bool = False  # a spectrometer's trace of breathing, which holds the air between its breaths too
+
+
+class Fault(NamedTuple):
+    """Why a command cannot work on a sheet."""
+
+    sample: SampleInfo | None  # None if no one row is at fault
+    cause: str
+
+
+Check = Callable[[list[SampleInfo]], Iterable[Fault]]
 
 
 class Feature(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -34,6 +47,14 @@ class Feature(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
 
 
 @dataclass(frozen=True, slots=True, eq=False)
+class Breaths:
+    """Those behind one trace's row. Each array has a row a breath and the table's columns, normalised as the row is."""
+
+    exhaled: Array
+    inspired: Array  # the air next before each breath; NaN where there was none
+
+
+@dataclass(frozen=True, slots=True, eq=False)
 class StudyTable:
     samples: list[SampleInfo]  # in the sheet's order
     features: list[Feature]
@@ -41,3 +62,5 @@ class StudyTable:
     detected: Mask  # False where a value was filled in, or is empty
     kind: Kind | None = None  # None for a table that was given
     normalised: tuple[str, ...] = ()  # the methods that were applied, in order
+    air: Array | None = None  # for traces, like `values`: each breath sample's own inspired air, or else NaN
+    breaths: list[Breaths] | None = None  # for traces: each sample's; a background's has no rows
