@@ -42,6 +42,8 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     home_assistant_prefix: str = DEFAULT_PREFIX
     # Longer than a restart or a pulled cable, and short enough that the day's scores are final the same day.
     idle_close_s: Annotated[float, msgspec.Meta(gt=0)] = 3600.0
+    # Free space at which scans are left with their drivers. None is 200 MB, or 5% of a disk smaller than 4 GB.
+    reserve_mb: Annotated[float, msgspec.Meta(ge=0, le=1e12)] | None = None
     library: Path | None = None  # names the components of GC-MS runs
     ladder: Path | None = None  # for a series that has no ladder run
     analysis: Analysis = Analysis()
@@ -82,6 +84,7 @@ FROM_ENVIRONMENT = (
     "home_assistant",
     "home_assistant_prefix",
     "idle_close_s",
+    "reserve_mb",
     "library",
     "ladder",
 )
