@@ -9,7 +9,7 @@ from support.needs import ROOT
 from support.processes import Daemon, wait_for
 from support.traces import breathing, write_csv
 
-SOURCE = ("daemon", "drivers", "processing", "records", "storage")
+SOURCE = ("daemon", "drivers", "processing", "records", "storage", "systemd")
 
 
 def test_every_subpackage_is_listed():
@@ -35,6 +35,8 @@ def test_a_wheel_runs_the_demo_and_a_replay_outside_the_checkout(lab, tmp_path):
     assert {path.name for path in packages.glob("[!_]*") if path.is_dir() and "." not in path.name} == {"breathd"}
 
     daemon, breathd = Daemon(lab), home / "bin" / "breathd"
+    assert lab.start([breathd, "service", "install", "--root", tmp_path / "root"]).wait(120) == 0
+    assert f"ExecStart={breathd} run" in (tmp_path / "root/etc/systemd/system/breathd.service").read_text()
     demo = lab.start([breathd, "demo", *daemon.ports])
     assert lab.start([breathd, *daemon.replay(write_csv(tmp_path / "a.csv", breathing(60)))]).wait(120) == 0
     wait_for(lambda: all(line in demo.out.read_text() for line in ("ptr  breath 14", "cms-demo  breath")), "breaths")

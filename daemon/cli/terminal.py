@@ -9,6 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
+from ..health.logs import in_journal, journal_prefix, printable
+from ..health.logs import start_logging as start_logging
+
 if TYPE_CHECKING:  # rich is imported where it draws, so that --json does not wait for it
     from rich.console import RenderableType
     from rich.table import Table
@@ -16,40 +19,17 @@ if TYPE_CHECKING:  # rich is imported where it draws, so that --json does not wa
 PIPED_PROGRESS_S = 10.0  # how often long work says how far it is when there is no terminal to draw on
 
 
-def printable(text: object) -> str:
-    """On one line, with nothing that a terminal would obey."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
-
-
-def say(message: object) -> None:
-    print(printable(message), file=sys.stderr, flush=True)
+def say(message: object, level: int = logging.INFO) -> None:
+    print((journal_prefix(level) if in_journal() else "") + printable(message), file=sys.stderr, flush=True)
 
 
 def complain(error: object) -> None:
-    say(f"breathd: error: {error}")
+    say(f"breathd: error: {error}", logging.ERROR)
 
 
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
-        say(f"breathd: warning: {warning}")
-
-
-def start_logging() -> None:
-    handler = logging.StreamHandler(_Stderr())
-    logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s", handlers=[handler])
-    logging.getLogger(__name__.partition(".")[0]).setLevel(logging.INFO)
-    for chatty in ("amqtt", "mqtt", "transitions"):  # they log what the daemon reports in its own words
-        logging.getLogger(chatty).setLevel(logging.CRITICAL)
-
-
-class _Stderr:
-    """Whatever standard error is now: a progress bar replaces it, to print above itself."""
-
-    def write(self, text: str) -> None:
-        sys.stderr.write(text)
-
-    def flush(self) -> None:
-        sys.stderr.flush()
+        say(f"breathd: warning: {warning}", logging.WARNING)
 
 
 def print_json(value: Any) -> None:

@@ -1,0 +1,1 @@
+"""What the daemon and its drivers tell those that watch over them: systemd, its journal, and Prometheus."""

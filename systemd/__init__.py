@@ -1,0 +1,1 @@
+"""The files that `breathd service install` puts in place."""
