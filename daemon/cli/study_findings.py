@@ -1,0 +1,75 @@
+"""What `study markers`, `study on-breath` and `study report` share: their flags, and the files that they write."""
+
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from .study_options import StudyInput
+
+if TYPE_CHECKING:
+    from ...processing.study.marker_design import MarkerSettings
+    from ...records import Result
+    from ...storage.xlsx import Sheet
+
+Output = Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="Also write a .xlsx or .csv file.")]
+Missing = Annotated[
+    str, Option(metavar="zero|least|skip", help="An empty cell counts as 0, as the least amount seen, or not at all.")
+]
+Across = Annotated[
+    str | None,
+    Option(metavar="COLUMN", help="The participants or days of Rosenthal's rule. By default subject, or else batch."),
+]
+Test = Annotated[str, Option(metavar="student|mann-whitney", help="How two groups are compared.")]
+OneSided = Annotated[bool, Option("--one-sided", help="Test each direction by itself, which halves the p-values.")]
+Fdr = Annotated[bool, Option("--fdr", help="Set the levels by the q-value, and not the p-value.")]
+Significant = Annotated[float | None, Option(metavar="P", help="A marker is significant up to this; 0.05 by default.")]
+Possible = Annotated[float | None, Option(metavar="P", help="And possible below this; 0.1 by default.")]
+BlankMultiple = Annotated[
+    float | None,
+    Option(metavar="N", help="A marker is over N times the blank; 5 by default, 0 for no rule."),
+]
+MarkerFraction = Annotated[
+    float | None, Option(metavar="SHARE", help="A marker is in more of its group's samples than this; 0.6 by default.")
+]
+ListedFraction = Annotated[
+    float | None, Option(metavar="SHARE", help="A group lacks a feature that is in no more than this; 0.3 by default.")
+]
+
+
+def marker_settings(**flags: Any) -> "MarkerSettings":
+    from ...processing.study.marker_design import MarkerSettings
+
+    return MarkerSettings(**{name: value for name, value in flags.items() if value is not None})
+
+
+def check_output(study: StudyInput, path: Path | None, suffixes: Sequence[str] = (".xlsx", ".csv")) -> None:
+    """Before the work, so that a slip does not waste it."""
+    from ...records import InputError
+
+    if path is None:
+        return
+    taken = {sample.file.resolve(): "a sample of the study" for sample in study.rows.samples if sample.file}
+    taken[study.sheet.resolve()] = "the study sheet"
+    if path.resolve() in taken:
+        raise InputError(f"{path}: this is {taken[path.resolve()]}; write to another file")
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(f"{path}: {'this is a folder' if path.is_dir() else f'there is no folder {path.parent}'}")
+    if path.suffix.lower() not in suffixes and (path.is_file() or not path.exists()):  # a pipe may have any name
+        raise InputError(f"{path}: end its name in {' or '.join(suffixes)}")
+
+
+def write_results(
+    path: Path, results: Iterable["Result"], columns: list[str], sheets: Callable[[], Iterable["Sheet"]]
+) -> None:
+    """As the workbook that `sheets` gives, or as CSV, by the file's name."""
+    from ...storage.export import write_csv
+    from ...storage.xlsx import write_xlsx
+    from .output import destination
+
+    with destination(path) as out:
+        if path.suffix.lower() == ".xlsx":
+            write_xlsx(sheets(), out.buffer)
+        else:
+            write_csv((result.as_dict() for result in results), columns, out)
