@@ -1,0 +1,32 @@
+"""Which ions of a dilution series rise with the level (section 3.3)."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from ....records.streams import Array, Mask
+
+
+def rising_stretches(abundance: Array, least_levels: int) -> list[slice]:
+    """Successive levels over which an ion is seen and strictly rises, which is a rank correlation of 1."""
+    rises = (np.diff(abundance) > 0) & (abundance[:-1] > 0)
+    bounds = [0, *(np.flatnonzero(~rises) + 1).tolist(), len(abundance)]
+    return [slice(first, stop) for first, stop in pairwise(bounds) if stop - first >= least_levels]
+
+
+def correlating(abundances: Array, compound: Array, least_levels: int, least_growth: float) -> Mask:
+    """Levels, from the lowest, by ions: where each is in such a stretch, and grows there with the `compound`."""
+    kept = np.zeros(abundances.shape, dtype=np.bool_)
+    for ion, own in enumerate(abundances.T):
+        for stretch in rising_stretches(own, least_levels):
+            # Each shortest stretch is judged alone, or an ion would be let down by the levels at which it is
+            # still under its background, and one that a neighbour lends at the top by those at which it is steady.
+            for first in range(stretch.start, stretch.stop - least_levels + 1):
+                last = first + least_levels - 1
+                if not least_growth or _keeps_up(own[[first, last]], compound[[first, last]], least_growth):
+                    kept[first : last + 1, ion] = True
+    return kept
+
+
+def _keeps_up(ion: Array, compound: Array, least_growth: float) -> bool:
+    return bool(0 < compound[0] < compound[1] and ion[1] / ion[0] >= (compound[1] / compound[0]) ** least_growth)
