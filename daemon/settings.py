@@ -14,6 +14,7 @@ import platformdirs
 
 from ..processing import Analysis
 from ..processing.alarms import AlarmSettings
+from ..processing.study.identity.settings import IdentificationSettings
 from ..records import InputError, wire
 from ..records.recordings import check_name
 from .addresses import BrokerAddress
@@ -48,6 +49,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     ladder: Path | None = None  # for a series that has no ladder run
     analysis: Analysis = Analysis()
     alarms: AlarmSettings = AlarmSettings()
+    identification: IdentificationSettings = IdentificationSettings()  # for the study commands
     instruments: dict[str, InstrumentSettings] = {}
 
     def __post_init__(self) -> None:
