@@ -1,0 +1,1 @@
+"""The log as InfluxDB points, and their way to the server."""
