@@ -10,7 +10,9 @@ from msgspec.structs import replace
 from ...records import wire
 from ...records.recordings import new_id
 from ...records.streams import Kind, Origin
-from .sender import SILENCE_S, check_endpoint, dealer_to
+from .dealer import dealer_to
+from .key import keyed
+from .sender import SILENCE_S, check_endpoint
 
 UNCONNECTED_S = 0.1  # between attempts while there is no daemon, so that it hears soon after it starts
 
@@ -22,6 +24,7 @@ class Beacon:
         check_endpoint(connect)
         self._said = wire.Presence(stream=new_id("d"), instrument=instrument, kind=kind, origin=origin)
         self._changed, self._closing = threading.Event(), False
+        connect = keyed(connect)
         self._thread = threading.Thread(target=self._beat, args=(connect,), name=f"beacon-{instrument}", daemon=True)
         self._thread.start()
 
@@ -58,6 +61,7 @@ class Beacon:
             if self._closing:  # as after a slip on the command line, which should leave no instrument behind
                 return
             while True:
+                dealer.rebuff()  # which tries again after one
                 self._changed.clear()
                 last, wait_s = self._closing, UNCONNECTED_S
                 with contextlib.suppress(zmq.Again):

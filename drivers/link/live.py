@@ -12,6 +12,7 @@ from typing import Self
 from ...records import Description, InputError, Scans, wire
 from ...records.recordings import RecordingPlan, check_name
 from .backlogs import ending
+from .key import keyed
 from .sender import DEFAULT_ENDPOINT, Parcel, RefusedError, Sender, block_rows, check_endpoint, now_ms
 from .spool import Spool, SpooledStream, default_folder, spool_path
 
@@ -29,6 +30,8 @@ class Link:
     A driver that starts again with the same description goes on with the same stream, and its downtime is a gap.
     With a `plan` the whole stream is one recording. An `ims` stream always is: it is one run, its times are retention
     times, and a driver whose times begin again after a restart has begun another run.
+
+    `key` is the driver's key file, for a daemon that has keys.
     """
 
     def __init__(
@@ -38,7 +41,9 @@ class Link:
         connect: str = DEFAULT_ENDPOINT,
         spool: str | Path | None = None,
         plan: RecordingPlan | None = None,
+        key: str | Path | None = None,
     ) -> None:
+        connect = keyed(connect, key)
         if description.kind == "gcms":
             raise InputError("a GC-MS run is sent whole, once it has ended: write it to a file, and call send_run")
         if not description.width:

@@ -7,6 +7,7 @@ from typing import Self
 from ...records import Description, InputError, Scans
 from ...records.recordings import RecordingPlan, check_name
 from .beacon import Beacon
+from .key import keyed
 from .live import Leftovers, Link
 from .sender import DEFAULT_ENDPOINT
 
@@ -14,7 +15,7 @@ from .sender import DEFAULT_ENDPOINT
 class Outlet:
     """Takes a driver's scans and its device's condition to the daemon, whether or not that is running.
 
-    `stop` is set when the driver is to return.
+    `stop` is set when the driver is to return. `key` is the driver's key file, for a daemon that has keys.
     """
 
     def __init__(
@@ -23,7 +24,9 @@ class Outlet:
         connect: str = DEFAULT_ENDPOINT,
         spool: str | Path | None = None,
         stop: threading.Event | None = None,
+        key: str | Path | None = None,
     ) -> None:
+        connect = keyed(connect, key)
         self.instrument, self.connect, self.spool = check_name("an instrument", instrument), connect, spool
         self.stop = stop or threading.Event()
         self._link: Link | None = Leftovers.of(instrument, connect, spool)

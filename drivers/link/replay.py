@@ -54,6 +54,8 @@ class _Replay(ABC):
         with contextlib.closing(Sender(connect, backlog)) as sender:
             while True:
                 sender.step(backlog.wait_s())
+                if sender.rebuff is not None and sender.ack is None:  # the file has its scans, and someone is waiting
+                    raise InputError(sender.rebuff)
                 if sender.ack is not None:
                     if not saved:  # once the daemon has answered, and before anything is sent
                         bookmark.start_ms = bookmark.start_ms or float(round(now_ms()))
@@ -133,6 +135,7 @@ def _load(path: Path) -> Bookmark | None:
 def _save(path: Path, bookmark: Bookmark) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+        path.touch(mode=0o600)
         path.write_bytes(msgspec.json.encode(bookmark))
     except OSError as error:
         log.warning("%s: %s; this replay cannot be resumed if it is stopped", path, error.strerror)

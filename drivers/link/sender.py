@@ -5,14 +5,15 @@ import re
 import socket
 import time
 from collections import deque
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 import msgspec
 import zmq
 
 from ...records import Description, InputError, wire
+from .dealer import Dealer, dealer_to
+from .key import keyed
 
 log = logging.getLogger(__name__)
 
@@ -77,15 +78,6 @@ def check_endpoint(endpoint: str) -> None:
         raise InputError(f"{endpoint!r} is not a daemon's address, which looks like {DEFAULT_ENDPOINT}")
 
 
-def dealer_to(context: zmq.Context, endpoint: str, options: Mapping[Any, int] | None = None) -> zmq.Socket:
-    """A socket that queues nothing while there is no connection."""
-    dealer = context.socket(zmq.DEALER)
-    for option, value in {zmq.IMMEDIATE: 1, zmq.IPV6: "[" in endpoint, **(options or {})}.items():
-        dealer.setsockopt(option, value)
-    dealer.connect(endpoint)
-    return dealer
-
-
 class Sender:
     """Moves a backlog to the daemon, a `step` at a time, from one thread.
 
@@ -95,10 +87,11 @@ class Sender:
     def __init__(self, endpoint: str, backlog: Backlog) -> None:
         check_endpoint(endpoint)
         self.ack: wire.Ack | None = None  # the latest
-        self._endpoint = endpoint
+        self.rebuff: str | None = None  # why the daemon does not let this driver in
+        self._endpoint = keyed(endpoint)
         self._backlog = backlog
         self._context = zmq.Context()
-        self._socket: zmq.Socket | None = None
+        self._socket: Dealer | None = None
         self._stream = backlog.hello().stream
         self._greeted = False
         self._accepted_ms: float | None = None  # when the daemon answered this attempt's hello
@@ -152,6 +145,9 @@ class Sender:
             if now_s < self._retry_s:
                 return
             self._socket = dealer_to(self._context, self._endpoint)
+        self.rebuff = self._socket.rebuff()
+        if self.rebuff is not None:
+            self._complain(f"{self.rebuff}; what is not delivered is kept")
         if not self._greeted and self._socket.poll(0, zmq.POLLOUT):
             self._socket.send(wire.encode(self._backlog.hello()), zmq.DONTWAIT)
             self._greeted = True

@@ -61,10 +61,11 @@ class Spool:
     def __init__(self, folder: Path, instrument: str) -> None:
         self.path = spool_path(folder, instrument)
         self._mutex = threading.Lock()
-        self._lock = filelock.FileLock(folder / f"{instrument}.lock", thread_local=False)
+        self._lock = filelock.FileLock(folder / f"{instrument}.lock", mode=0o600, thread_local=False)
         try:
             folder.mkdir(parents=True, exist_ok=True, mode=0o700)
             self._lock.acquire(blocking=False)
+            self.path.touch(mode=0o600)
         except filelock.Timeout:
             raise InputError(f"{self.path}: another driver is running for instrument {instrument!r}") from None
         except OSError as error:
