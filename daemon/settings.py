@@ -17,6 +17,7 @@ from ..processing.alarms import AlarmSettings
 from ..processing.study.identity.settings import IdentificationSettings
 from ..records import InputError, wire
 from ..records.recordings import check_name
+from ..storage.influx.settings import InfluxSettings
 from .addresses import BrokerAddress
 from .home_assistant import DEFAULT_PREFIX, check_prefix
 
@@ -49,6 +50,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     ladder: Path | None = None  # for a series that has no ladder run
     analysis: Analysis = Analysis()
     alarms: AlarmSettings = AlarmSettings()
+    influx: InfluxSettings = InfluxSettings()
     identification: IdentificationSettings = IdentificationSettings()  # for the study commands
     instruments: dict[str, InstrumentSettings] = {}
 
@@ -89,6 +91,11 @@ FROM_ENVIRONMENT = (
     "reserve_mb",
     "library",
     "ladder",
+    "influx_url",
+    "influx_bucket",
+    "influx_org",
+    "influx_token",
+    "influx_token_file",
 )
 
 
@@ -101,11 +108,18 @@ def load_settings(config: Path | None = None, defaults: Mapping[str, Any] | None
         table |= _checked(_read(config), str(config))
     for key in FROM_ENVIRONMENT:
         if value := os.environ.get(variable := f"BREATHD_{key.upper()}"):
-            table |= _checked({key: value}, variable)
+            table = _with(table, key, value, variable)
     for key, value in flags.items():
         if value is not None:
-            table |= _checked({key: value}, "--" + key.replace("_", "-"))
+            table = _with(table, key, value, "--" + key.replace("_", "-"))
     return _convert(table)
+
+
+def _with(table: dict[str, Any], key: str, value: Any, origin: str) -> dict[str, Any]:
+    """`influx_url` stands for `url` under [influx], and leaves the rest of that table as it is."""
+    if key.startswith("influx_"):
+        return _merged(table, _checked({"influx": {key.removeprefix("influx_"): value}}, origin))
+    return table | _checked({key: value}, origin)
 
 
 def _read(path: Path) -> dict[str, Any]:
@@ -129,6 +143,10 @@ def _read(path: Path) -> dict[str, Any]:
         for key in ("data", "library", "ladder"):
             if isinstance(each.get(key), str):
                 each[key] = path.parent / _path(each[key])
+    if isinstance(influx := table.get("influx"), dict):
+        for key in ("token_file", "ca_file"):
+            if isinstance(influx.get(key), str):
+                influx[key] = path.parent / _path(influx[key])
     return table
 
 
