@@ -7,9 +7,11 @@ import signal
 from collections.abc import AsyncIterator, Callable, Coroutine
 from typing import Any
 
+import msgspec
 from amqtt.errors import BrokerError
 from msgspec.structs import asdict
 
+from ..storage.influx.settings import RESULTS
 from ..storage.log import StoreError
 from ..storage.reader import Reader
 from .addresses import LOOPBACK, BrokerAddress, cannot_listen
@@ -18,11 +20,14 @@ from .analyst import Analyst
 from .broker import EmbeddedBroker
 from .clock import Clock
 from .gateway import Gateway
+from .health.notify import Notifier
+from .health.watchdog import Output, Watchdog
 from .home_assistant import Discovery
+from .influx import InfluxOutput
 from .mqtt import OUTPUT, MqttOutput
 from .settings import Settings
 from .station import Station
-from .status import DriverStatus, MqttStatus, Status, StoreStatus, station_status
+from .status import DriverStatus, InfluxStatus, MqttStatus, Status, StoreStatus, station_status
 from .supervisor import SupervisedDriver
 from .version import VERSION
 from .web.api import Api
@@ -46,6 +51,7 @@ class Daemon:
         self._started_s = self._clock.steady_s()
         self._drivers: list[SupervisedDriver] = []
         self._failure: BaseException | None = None
+        self._notifier, self._rounds, self._summary = Notifier(), 0, ""
 
     @contextlib.asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -58,7 +64,9 @@ class Daemon:
             address = BrokerAddress(LOOPBACK, broker.port) if broker else BrokerAddress.parse(settings.mqtt_url or "")
             discovery = Discovery(settings.station, settings.home_assistant_prefix) if settings.home_assistant else None
             self._mqtt = MqttOutput(address, settings.station, reader, self._clock, discovery)
-            self._alarms = Alarms(settings, self._writer, reader, self._clock, lambda: {OUTPUT: self._mqtt.backlog})
+            self._influx = InfluxOutput(settings, self._writer, reader, self._clock) if settings.influx.url else None
+            self._outputs: dict[str, Output] = {OUTPUT: self._mqtt} | ({RESULTS: self._influx} if self._influx else {})
+            self._alarms = Alarms(settings, self._writer, reader, self._clock, self._backlogs)
             api = Api(settings, self._writer, reader, self._alarms, address, self.status, self._clock)
             analyst = Analyst(self._writer)
             self._writer.listeners += [self._mqtt.hear, self._alarms.hear, api.hear, analyst.hear]
@@ -66,6 +74,10 @@ class Daemon:
             stack.push_async_callback(api.close)
             self.addresses = {"zmq": gateway.endpoint, "mqtt": str(address), "http": http}
 
+            await stack.enter_async_context(self.part(self._watch()))
+            if self._influx is not None:
+                await stack.enter_async_context(self.part(self._influx.run()))
+                stack.push_async_callback(self._influx.sign_off, DRAIN_S)
             await stack.enter_async_context(self.part(self._mqtt.run()))
             stack.push_async_callback(self._sign_off, broker)
             with contextlib.suppress(TimeoutError):
@@ -83,6 +95,8 @@ class Daemon:
             ]
             await stack.enter_async_context(self.part(self._alarms.run()))  # last, so that it sees no driver stop
             log.info("station %s is ready: drivers %s, MQTT %s, HTTP %s", settings.station, *self.addresses.values())
+            self._notifier.ready()
+            stack.callback(self._notifier.stopping)
             yield
         if self._failure is not None:
             raise self._failure
@@ -97,15 +111,32 @@ class Daemon:
             addresses=self.addresses,
             store=StoreStatus(error=self._writer.fault),
             mqtt=MqttStatus(connected=self._mqtt.connected, backlog=self._mqtt.backlog, error=self._mqtt.error),
+            influx=self._influx and msgspec.convert(self._influx, InfluxStatus, from_attributes=True),
             drivers=[DriverStatus(**driver.status()) for driver in self._drivers],
             alarms=self._alarms.current(),
             **asdict(inside),
         )
 
+    def _backlogs(self) -> dict[str, int]:
+        return {name: output.backlog for name, output in self._outputs.items()}
+
+    async def _watch(self) -> None:
+        store = await self._writer.look(lambda station: station.log)
+        await Watchdog(self._notifier, lambda: self._rounds + store.steps, self._outputs, self._clock).run()
+
+    def _summarise(self) -> None:
+        troubles = [f"{name}: {output.error}" for name, output in self._outputs.items() if output.error]
+        summary = "; ".join([self._writer.fault or f"taking scans; the page is at {self.addresses['http']}", *troubles])
+        if summary != self._summary:
+            self._notifier.status(summary)
+        self._summary = summary
+
     async def _keep_house(self) -> None:
         while True:
             await self._write(lambda station: station.ingest.tick())
             await self._save_cursor()
+            self._rounds += 1
+            self._summarise()
             await asyncio.sleep(TICK_S)
 
     async def _sign_off(self, broker: EmbeddedBroker | None) -> None:

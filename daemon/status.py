@@ -100,6 +100,14 @@ class MqttStatus(msgspec.Struct, frozen=True, kw_only=True):
     error: str | None
 
 
+class InfluxStatus(msgspec.Struct, frozen=True, kw_only=True):
+    connected: bool
+    backlog: int
+    error: str | None
+    rejected: int  # points that are set aside
+    scan_backlog: int  # blocks
+
+
 class DriverStatus(msgspec.Struct, frozen=True, kw_only=True):
     instrument: str
     state: str
@@ -126,8 +134,12 @@ class Status(StationStatus, frozen=True, kw_only=True, tag_field="kind", tag="st
     addresses: dict[str, str]
     store: StoreStatus
     mqtt: MqttStatus
+    influx: InfluxStatus | None  # null when it is off
     drivers: list[DriverStatus]
     alarms: list[AlarmPayload]
+
+    def outputs(self) -> dict[str, MqttStatus | InfluxStatus]:
+        return {"mqtt": self.mqtt} | ({"influx": self.influx} if self.influx else {})
 
 
 def station_status(station: Station, settings: Settings) -> StationStatus:

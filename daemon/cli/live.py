@@ -8,7 +8,7 @@ from . import options as o
 
 
 def status(url: o.Url = None, json: o.Json = False) -> None:
-    """Show the health of the daemon and its instruments. Exits 1 when the store or the broker is failing."""
+    """Show the health of the daemon and its instruments. Exits 1 when the store or an output is failing."""
     from .client import Client
     from .terminal import print_json, show
     from .views import status_view
@@ -18,7 +18,7 @@ def status(url: o.Url = None, json: o.Json = False) -> None:
         print_json(state)
     else:
         show(*status_view(state))
-    if state["store"]["error"] or not state["mqtt"]["connected"]:
+    if state["store"]["error"] or not state["mqtt"]["connected"] or (state.get("influx") or {}).get("error"):
         raise typer.Exit(1)
 
 

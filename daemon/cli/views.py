@@ -16,13 +16,14 @@ EIGHTHS = " ▁▂▃▄▅▆▇█"
 
 def status_view(status: dict[str, Any]) -> list[RenderableType]:
     mqtt, addresses, refused = status["mqtt"], status["addresses"], status["refused"]
-    broker = "connected" if mqtt["connected"] else "NOT CONNECTED" + (f" ({mqtt['error']})" if mqtt["error"] else "")
+    influx = status.get("influx")
     failed = {run["recording"]: run for run in status["failed_runs"]}
     lines = [
         f"Station {status['station']}, breathd {status['version']}, up {duration(status['uptime_s'])}",
         f"Drivers {addresses['zmq']}: {refused['count']} messages refused"
         + (f", the last from {refused['last']}" if refused["last"] else ""),
-        f"Broker  {addresses['mqtt']}: {broker}, {mqtt['backlog']} results waiting",
+        f"Broker  {addresses['mqtt']}: {_output(mqtt)}",
+        *([f"Influx  {_output(influx)}, {influx['rejected']} points set aside"] if influx else []),
         f"Store   {status['store']['error'] or 'taking scans'}",
         *(f"Alarm   {a['instrument']}: {a['message']} ({a['priority']}, {a['state']})" for a in status["alarms"]),
         *(f"Device  {each['instrument']}: {each['condition']}" for each in status["instruments"] if each["condition"]),
@@ -39,6 +40,11 @@ def status_view(status: dict[str, Any]) -> list[RenderableType]:
     headings = ["instrument", "state", "length>", "scans>", "gaps>", "breaths>", "/min>", "enough", "peaks>"]
     instruments = table(headings, map(_row, status["instruments"]))
     return [*map(printable, lines), instruments if status["instruments"] else "No instrument has connected yet."]
+
+
+def _output(output: dict[str, Any]) -> str:
+    state = "connected" if output["connected"] else "NOT CONNECTED"
+    return state + (f" ({output['error']})" if output["error"] else "") + f", {output['backlog']} results waiting"
 
 
 def _is_live(instrument: dict[str, Any]) -> bool:

@@ -68,6 +68,9 @@ class Metrics:
             ("output_connected", "Whether an output's server answers", (((n,), o.connected) for n, o in outputs)),
         ):
             yield _family(name, text, ["output"], samples)
+        if status.influx is not None:
+            yield _one("influx_rejected_points", "Points that are set aside", status.influx.rejected)
+            yield _one("influx_scan_backlog", "Blocks of scans yet to be written", status.influx.scan_backlog)
         yield _one("store_writable", "Whether scans are being acknowledged", status.store.error is None)
         yield _one("waiting_runs", "GC-MS runs that await their analysis", status.waiting_runs)
         active = Counter(alarm["priority"] for alarm in status.alarms)

@@ -46,6 +46,11 @@ def accepts(port):
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
+def fetch(url):
+    with _direct.open(url, timeout=30) as response:
+        return response.read().decode()
+
+
 def json_lines(text):
     return [json.loads(line) for line in text.splitlines()]
 
