@@ -6,17 +6,16 @@ import unicodedata
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from datetime import UTC, datetime
 from typing import NamedTuple
 
 import msgspec
 
-from ..records import Scans
+from ..records import InputError, Scans
 from ..records.streams import Kind, Origin
-from . import schema
 from .codec import unpack_event
 from .reader import PAGE, Reader
-from .rows import LoggedResult, RecordingRow
+from .rows import LoggedEvent, LoggedResult, RecordingRow, Reprocessing
 
 SEARCHED_AT_ONCE = 500  # recordings
 SHORTEST_ID = 6  # a shorter word, such as "Ada" or "017", is a part of some random id by chance
@@ -48,13 +47,45 @@ def _folded(text: str) -> str:
 
 
 class History(Reader):
-    @classmethod
-    def beside(cls, folder: Path) -> "History":
-        return cls(schema.connect_to_read(folder / schema.FILE_NAME))
-
     def fail_when(self, given_up: Callable[[], bool]) -> None:
         """Once that is true, reading soon raises sqlite3.OperationalError."""
         self._db.set_progress_handler(given_up, 1000)
+
+    def check_scans(self, recording: str) -> None:
+        """Raises InputError for a recording that has lost its scans, which must not pass for one that had none."""
+        if (deleted_ms := self.scans_deleted_ms(recording)) is not None:
+            day = f"{datetime.fromtimestamp(deleted_ms / 1000, UTC):%Y-%m-%d}"
+            raise InputError(f"the scans of recording {recording} were deleted on {day}; only its results are kept")
+
+    def events(self, recording: str, after: int = 0, page: int = PAGE // 10) -> Iterator[LoggedEvent]:
+        self.check_scans(recording)
+        yield from super().events(recording, after, page)
+        self.check_scans(recording)  # they may have gone meanwhile
+
+    def run_file(self, recording: str) -> Iterator[bytes] | None:
+        self.check_scans(recording)
+        return super().run_file(recording)
+
+    def setup_and_version(self, recording: str) -> tuple[str, str] | None:
+        return next(iter(self.rows("SELECT setup, version FROM setups WHERE recording = ?", recording)), None)
+
+    def reprocessings(self, which: str | None = None) -> list[Reprocessing]:
+        """Oldest first: all, or those of a recording, or the one with that id."""
+        chosen = "?1 IS NULL" if which is None else "(id = ?1 OR recording = ?1)"
+        query = f"""
+            SELECT {", ".join(Reprocessing._fields)} FROM reprocessings
+            WHERE {chosen} AND whole AND recording NOT IN (SELECT recording FROM deletions WHERE whole) ORDER BY n
+        """
+        return list(map(Reprocessing._make, self.rows(query, which)))
+
+    def reprocessed(self, reprocessing: str, kind: str | None) -> Iterator[str]:
+        query, after = "SELECT n, kind, payload FROM reprocessed WHERE reprocessing = ? AND n > ? ORDER BY n LIMIT ?", 0
+        while rows := self.rows(query, reprocessing, after, PAGE):
+            yield from (payload for _, its_kind, payload in rows if kind in (None, its_kind))
+            after = rows[-1][0]
+
+    def reprocessed_counts(self, reprocessing: str) -> dict[str, int]:
+        return dict(self.rows("SELECT kind, count(*) FROM reprocessed WHERE reprocessing = ? GROUP BY 1", reprocessing))
 
     def stream_facts(self, stream: str) -> StreamFacts:
         query = "SELECT json_extract(description, '$.kind', '$.origin') FROM descriptions WHERE stream = ?"
@@ -121,6 +152,7 @@ class History(Reader):
 
     def event_numbers(self, recording: str, start_s: float, end_s: float) -> range:
         """The stretch of the log that holds its scans between those times, which are on the stream's clock."""
+        self.check_scans(recording)
         ends = (f"SELECT {end}(n) FROM events WHERE recording = ?" for end in ("min", "max"))
         first, last = (self._value(query, recording) for query in ends)
         numbers = range(0) if first is None else range(first, last + 1)

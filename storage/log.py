@@ -4,7 +4,7 @@ import dataclasses
 import sqlite3
 import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import filelock
@@ -14,6 +14,7 @@ from ..records import Description, InputError
 from ..records.events import Event
 from . import schema
 from .codec import pack_event
+from .damage import SUSPECT_NAME, DamagedStore, is_damage
 from .reader import Reader
 from .rows import AlarmRow, PairingRow, RecordingRow, StreamRow
 
@@ -43,26 +44,48 @@ def _values(row: StreamRow | RecordingRow | PairingRow) -> list[object]:
     return [getattr(row, name) for name in row.__slots__]
 
 
+class FolderInUse(InputError):
+    pass
+
+
+def lock_folder(folder: Path) -> filelock.BaseFileLock:
+    """Makes the data folder if need be, and keeps every other writer out until the lock is released."""
+    lock = filelock.FileLock(folder / LOCK_NAME, thread_local=False, mode=0o600)
+    try:
+        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        raise FolderInUse(f"{folder}: another breathd is already using this data folder") from None
+    except OSError as error:
+        cause = "it is a file" if folder.is_file() else error.strerror
+        raise InputError(f"{folder}: this cannot be the data folder: {cause}") from None
+    return lock
+
+
+def prepare(db: sqlite3.Connection) -> None:
+    """For any connection that writes a store."""
+    if not db.execute("PRAGMA page_count").fetchone()[0]:
+        db.execute("PRAGMA auto_vacuum = INCREMENTAL")  # so that what is deleted can be given back in small steps
+    db.execute("PRAGMA secure_delete = ON")  # no subject lingers in a free page, and no salvage finds a deleted row
+
+
 class Log(Reader):
     """Creates or migrates the store in `folder`, and keeps every other writer out until it is closed."""
 
     def __init__(self, folder: Path) -> None:
         path = folder / schema.FILE_NAME
-        self._lock = filelock.FileLock(folder / LOCK_NAME, thread_local=False)
         try:
             schema.stored_format(path)
-            folder.mkdir(parents=True, exist_ok=True, mode=0o700)
-            self._lock.acquire(blocking=False)
-        except filelock.Timeout:
-            raise InputError(f"{folder}: another breathd is already using this data folder") from None
         except OSError as error:
-            cause = "it is a file" if folder.is_file() else error.strerror
-            raise InputError(f"{folder}: this cannot be the data folder: {cause}") from None
-        db = None
+            raise InputError(f"{folder}: this cannot be the data folder: {error.strerror}") from None
+        self._lock, db = lock_folder(folder), None
+        self.steps = 0  # rises while SQLite works, so that another thread can tell a long job from a hung one
         try:
             if not path.exists():
                 path.touch(mode=0o600)
             db = sqlite3.connect(path, isolation_level=None)
+            db.set_progress_handler(self._step, 10_000)
+            prepare(db)
             db.execute("PRAGMA journal_mode = WAL")
             db.execute("PRAGMA synchronous = FULL")
             db.execute(f"PRAGMA journal_size_limit = {WAL_BYTES}")
@@ -72,12 +95,29 @@ class Log(Reader):
             if db is not None:
                 db.close()
             self._lock.release()
+            if is_damage(error):
+                raise DamagedStore(path, str(error)) from None
             raise InputError(f"{path}: the store cannot be opened: {error}") from None
-        super().__init__(db)
+        super().__init__(db, folder)
+        self._path = path
+
+    def _step(self) -> None:
+        self.steps += 1
 
     def close(self) -> None:
+        """The last connection to close writes the write-ahead log into the store, unless it only reads."""
+        last = None
+        if self._path.with_name(SUSPECT_NAME).exists():
+            with suppress(sqlite3.Error):
+                (last := schema.connect_to_read(self._path)).execute("PRAGMA user_version")
         super().close()
+        if last is not None:
+            last.close()
         self._lock.release()
+
+    def change(self, statement: str, *arguments: object) -> int:
+        """For the modules beside this one, which keep their own statements. Gives the count of rows changed."""
+        return self._db.execute(statement, arguments).rowcount
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
@@ -90,6 +130,7 @@ class Log(Reader):
             finally:
                 self._db.rollback()
         except sqlite3.Error as error:
+            self.note_damage(error)
             raise StoreError(str(error)) from error
 
     @contextmanager
@@ -99,12 +140,28 @@ class Log(Reader):
         try:
             yield
         except BaseException as error:
-            if isinstance(error, sqlite3.OperationalError) or not self._db.in_transaction:
+            self.note_damage(error)
+            if isinstance(error, sqlite3.OperationalError) or is_damage(error) or not self._db.in_transaction:
                 raise StoreError(str(error)) from error
             self._db.execute("ROLLBACK TO part")
             self._db.execute("RELEASE part")
             raise
         self._db.execute("RELEASE part")
+
+    def prove_writable(self, size: int) -> None:
+        """Raises StoreError unless a commit of that many bytes would fit. It leaves nothing in the store."""
+        cache, version = self._value("PRAGMA cache_size"), self._value("PRAGMA user_version")
+        with suppress(sqlite3.Error):
+            self._db.execute("PRAGMA wal_checkpoint(PASSIVE)")  # so that the write-ahead log's room is used again
+        self._db.execute("PRAGMA cache_size = 10")  # pages, so that the rest spills to the disk before any commit
+        try:
+            with self.transaction():
+                self._db.execute("SAVEPOINT trial")
+                self._db.execute("CREATE TABLE trial AS SELECT zeroblob(?)", (size,))
+                self._db.execute("ROLLBACK TO trial")
+                self._db.execute(f"PRAGMA user_version = {version}")
+        finally:
+            self._db.execute(f"PRAGMA cache_size = {cache}")
 
     def add_stream(self, stream: StreamRow, description: Description) -> None:
         self.save_stream(stream)
@@ -116,6 +173,8 @@ class Log(Reader):
 
     def save_recording(self, recording: RecordingRow) -> None:
         self._db.execute(_SAVE_RECORDING, _values(recording))
+        if recording.state == "closed":
+            self.change("UPDATE recordings SET closed_s = (SELECT lived_s FROM store) WHERE id = ?", recording.id)
 
     def save_pairing(self, pairing: PairingRow) -> None:
         values = _values(pairing)
@@ -136,6 +195,10 @@ class Log(Reader):
 
     def add_bound(self, instrument: str, at_ms: float, plan: str | None) -> None:
         self._db.execute("INSERT INTO bounds (instrument, at_ms, plan) VALUES (?, ?, ?)", (instrument, at_ms, plan))
+
+    def shift_bounds(self, by_ms: float) -> None:
+        """The wall clock has stepped, and bounds are compared with times on the clock as it is now."""
+        self._db.execute("UPDATE bounds SET at_ms = at_ms + ?", (by_ms,))
 
     def add_event(self, recording: str, time_ms: float, event: Event) -> int:
         query = "INSERT INTO events (recording, time_ms, data) VALUES (?, ?, ?)"
@@ -182,6 +245,10 @@ class Log(Reader):
 
     def add_alarm(self, alarm: AlarmRow, recording: str | None, stored_ms: int) -> None:
         """Logs the change among the results, and keeps it as that alarm's latest."""
+        if (
+            recording is not None and self.recording(recording) is None
+        ):  # deleted since the alarm was raised
+            recording = None
         number = self.next_number(recording, "alarm")
         self.add_result(alarm.instrument, recording, "alarm", number, False, stored_ms, alarm.payload)
         self._db.execute("INSERT OR REPLACE INTO alarms VALUES (?, ?, ?, ?)", alarm)

@@ -15,6 +15,7 @@ from ..records import Description
 from ..records.streams import Kind, Origin
 from . import schema
 from .codec import unpack_event
+from .damage import is_damage, suspect
 from .rows import AlarmRow, Bound, LoggedEvent, LoggedResult, PairingRow, RecordingRow, StreamRow, WaitingRun
 
 PAGE = 200
@@ -22,18 +23,19 @@ SET_BACK_MS = 2000  # a block that seems to begin less before the last one may o
 
 _STREAM = ", ".join(field.name for field in dataclasses.fields(StreamRow))
 _RECORDING = ", ".join(field.name for field in dataclasses.fields(RecordingRow))
+_KEPT = "(SELECT * FROM recordings WHERE id NOT IN (SELECT recording FROM deletions WHERE whole)) AS recordings"
 
 
 class Reader:
     """Belongs to the thread that made it."""
 
-    def __init__(self, db: sqlite3.Connection) -> None:
-        self._db = db
+    def __init__(self, db: sqlite3.Connection, folder: Path | None = None) -> None:
+        self._db, self.folder = db, folder
 
     @classmethod
-    def beside(cls, folder: Path) -> "Reader":
+    def beside(cls, folder: Path) -> Self:
         """A read-only view of a store that is in the current format."""
-        return Reader(schema.connect_to_read(folder / schema.FILE_NAME))
+        return cls(schema.connect_to_read(folder / schema.FILE_NAME), folder)
 
     def close(self) -> None:
         self._db.close()
@@ -41,8 +43,17 @@ class Reader:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        self.note_damage(error)
         self.close()
+
+    def note_damage(self, error: BaseException | None) -> None:
+        if self.folder is not None and is_damage(error):
+            suspect(self.folder)
+
+    def rows(self, query: str, *arguments: Any) -> list[Any]:
+        """For the modules beside this one, which keep their own queries."""
+        return self._db.execute(query, arguments).fetchall()
 
     def _value(self, query: str, *arguments: Any) -> Any:
         rows = self._db.execute(query, arguments).fetchall()
@@ -69,10 +80,13 @@ class Reader:
         text = self._value("SELECT description FROM descriptions WHERE stream = ?", stream)
         return msgspec.json.decode(text, type=Description)
 
+    def is_described_as(self, stream: str, description: Description) -> bool:
+        """One that retention or `erase` has changed is taken at its driver's word."""
+        forgotten = self._value("SELECT 1 FROM forgotten_streams WHERE stream = ?", stream)
+        return bool(forgotten) or self.description(stream) == description
+
     def _recordings(self, where: str, *arguments: Any) -> list[RecordingRow]:
-        return [
-            RecordingRow(*row) for row in self._db.execute(f"SELECT {_RECORDING} FROM recordings {where}", arguments)
-        ]
+        return [RecordingRow(*row) for row in self._db.execute(f"SELECT {_RECORDING} FROM {_KEPT} {where}", arguments)]
 
     def _newest_recording(self, condition: str, *arguments: Any) -> RecordingRow | None:
         return next(iter(self._recordings(f"WHERE {condition} ORDER BY n DESC LIMIT 1", *arguments)), None)
@@ -90,7 +104,12 @@ class Reader:
         return self._recordings("WHERE plan = ? ORDER BY n DESC LIMIT 1", plan)[0]
 
     def latest_of_stream(self, stream: str) -> str | None:
-        return self._value("SELECT id FROM recordings WHERE stream = ? ORDER BY origin_s DESC LIMIT 1", stream)
+        """Its driver is told the id even when that recording has been deleted."""
+        kept = self._value("SELECT id FROM recordings WHERE stream = ? ORDER BY origin_s DESC LIMIT 1", stream)
+        return kept or self._value("SELECT recording FROM forgotten_streams WHERE stream = ?", stream)
+
+    def scans_deleted_ms(self, recording: str) -> int | None:
+        return self._value("SELECT scans_deleted_ms FROM recordings WHERE id = ?", recording)
 
     def latest_of_air(self, instrument: str) -> RecordingRow | None:
         return self._newest_recording("instrument = ? AND role IN ('background', 'blank')", instrument)

@@ -58,6 +58,17 @@ class PairingRow:
     cut: str | None = None
 
 
+class Reprocessing(NamedTuple):
+    """A recording's scans, processed again."""
+
+    id: str
+    recording: str
+    made_ms: int
+    version: str
+    setup: str  # as JSON
+    error: str | None
+
+
 class Bound(NamedTuple):
     n: int
     at_ms: float

@@ -7,23 +7,30 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import takewhile
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import msgspec
 
 from ..records import Description, InputError, Scans
 from ..records.events import Event
 from . import schema
+from .damage import DamagedStore, is_damage, suspect
 from .history import History
 from .log import Log
 from .reader import Reader
-from .rows import LoggedResult, RecordingRow
+from .rows import LoggedResult, RecordingRow, Reprocessing
+
+if TYPE_CHECKING:
+    import pandas
 
 Row = dict[str, Any]
 
 
 class Store:
-    """Reads a data folder as it was when this was made, also beside a running daemon."""
+    """Reads a data folder as it was when this was made, also beside a running daemon.
+
+    The id of a reprocessing serves wherever a recording's does. It has that recording's scans, and its own results.
+    """
 
     def __init__(self, folder: str | Path) -> None:
         self.progress = 0.0  # from 0 to 1 through the latest call of `results` or `scans`
@@ -52,11 +59,52 @@ class Store:
         try:
             yield
         except (sqlite3.Error, zlib.error, msgspec.DecodeError) as error:
+            if is_damage(error) or isinstance(error, msgspec.DecodeError):
+                suspect(self._path.parent)
+                raise DamagedStore(self._path, str(error)) from None
             raise InputError(f"{self._path}: the store cannot be read: {error}") from None
 
     def recordings(self, instrument: str | None = None) -> list[Row]:
         with self._reading():
             return [describe(self._reader, row) for row in self._reader.recordings(instrument)]
+
+    def recording(self, recording: str) -> Row:
+        with self._reading():
+            return describe(self._reader, self._one(recording))
+
+    def reprocessings(self, recording: str | None = None) -> list[Row]:
+        """Oldest first."""
+        with self._reading():
+            if recording is not None:
+                self._one(recording)
+            return [
+                {"kind": "reprocessing", "recording": each.id, "reprocessed_from": each.recording}
+                | {"time_ms": each.made_ms, "version": each.version, "error": each.error}
+                | {"counts": self._reader.reprocessed_counts(each.id)}
+                for each in self._reader.reprocessings(recording)
+            ]
+
+    def setup(self, recording: str) -> Row:
+        """What gave its results: the release's `version`, the settings in `setup`, and the ids in `references`."""
+        with self._reading():
+            again = self._again(recording)
+            found = (again.setup, again.version) if again else self._reader.setup_and_version(self._one(recording).id)
+            if found is None:
+                raise InputError(f"{self._path.parent}: recording {recording!r} has not been processed")
+            return {"kind": "setup", "recording": recording, "version": found[1]} | msgspec.json.decode(found[0])
+
+    def without_scans(self, instrument: str | None = None, recording: str | None = None) -> list[str]:
+        """The recordings that `scans` passes over, since theirs have been deleted."""
+        with self._reading():
+            return [row.id for row in self._select(instrument, recording) if self._reader.scans_deleted_ms(row.id)]
+
+    def frame(
+        self, kind: str | None = None, instrument: str | None = None, recording: str | None = None
+    ) -> "pandas.DataFrame":
+        """Results, or with the kind "scan" the raw data, with the columns of a Parquet export."""
+        from .frames import frame_of  # pandas is slow to import
+
+        return frame_of(self, kind, instrument, recording)
 
     def results(
         self, kind: str | None = None, instrument: str | None = None, recording: str | None = None
@@ -64,6 +112,10 @@ class Store:
         """The results as they were published, in that order, each with its recording's subject and source."""
         with self._reading():
             private = {row.id: self._private(row) for row in self._select(instrument, recording)}
+            if recording is not None and (again := self._again(recording)):
+                for payload in self._reader.reprocessed(again.id, kind):
+                    yield msgspec.json.decode(payload) | private[again.recording]
+                return
             logged = (
                 self._logged(kind) if recording is None else self._reader.results_in(recording, [kind] if kind else [])
             )
@@ -85,6 +137,8 @@ class Store:
         """The raw data, a recording after another. A value that was not measured is left out of `intensity`."""
         with self._reading():
             rows = self._select(instrument, recording)
+            if recording is None:
+                rows = [row for row in rows if self._reader.scans_deleted_ms(row.id) is None]
             scans, total = (scan for row in rows for scan in self._scans(row)), sum(row.scans for row in rows)
             for count, scan in enumerate(scans, start=1):
                 self.progress = count / total
@@ -117,6 +171,7 @@ class Store:
             if pieces is None:
                 raise InputError(f"{self._path.parent}: recording {recording!r} is not a GC-MS run")
             yield from pieces
+            self._reader.check_scans(self._one(recording).id)
 
     def _scans(self, row: RecordingRow) -> Iterator[Row]:
         if row.stream is None or row.origin_s is None:
@@ -151,10 +206,14 @@ class Store:
         return rows
 
     def _one(self, recording: str, instrument: str | None = None) -> RecordingRow:
-        row = self._reader.recording(recording)
+        again = self._again(recording)
+        row = self._reader.recording(again.recording if again else recording)
         if row is None or instrument not in (None, row.instrument):
             raise InputError(f"{self._path.parent}: there is no recording {recording!r}")
         return row
+
+    def _again(self, id_: str) -> Reprocessing | None:
+        return next((each for each in self._reader.reprocessings(id_) if each.id == id_), None)
 
     def _private(self, row: RecordingRow) -> dict[str, str]:
         return {field: value for field, value in self._reader.private(row.id).items() if field != "note"}
@@ -182,4 +241,5 @@ def describe(reader: Reader, row: RecordingRow) -> Row:
         "breaths": reader.next_number(row.id, "breath"),
         "gaps": reader.next_number(row.id, "gap"),
         "error": row.error,
+        "scans_deleted_ms": reader.scans_deleted_ms(row.id),
     }
