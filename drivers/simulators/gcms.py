@@ -10,7 +10,7 @@ from ...records.streams import Array
 from .gcms_files import write_andi, write_msp
 from .gcms_settings import GcmsSimSettings
 from .gcms_spectra import LOWEST_MZ, bleed_spectrum, synthetic_library, whole_masses
-from .gcms_tube import Origin, fill_tube, retention_s
+from .gcms_tube import Content, Origin, fill_tube, retention_s
 
 __all__ = [
     "GcmsSimSettings",
@@ -58,6 +58,13 @@ def simulate_run(
     spectra: Sequence[MassSpectrum] | None = None,
 ) -> SimulatedRun:
     """The same arguments give the same run. `spectra` take the place of the synthetic breath and room compounds."""
+    return simulate_spiked(settings, (), spectra)
+
+
+def simulate_spiked(
+    settings: GcmsSimSettings, spikes: Sequence[Content], spectra: Sequence[MassSpectrum] | None = None
+) -> SimulatedRun:
+    """The tube holds the `spikes` too, at just their heights, whatever its role and level."""
     amounts, instrument = np.random.default_rng(settings.seed).spawn(2)
     stretch, gain = instrument.lognormal(0, [settings.retention_spread, settings.sensitivity_spread]).tolist()
     widths, shape = _peak_shape(settings.tailing)
@@ -73,7 +80,7 @@ def simulate_run(
             area=float(content.height * gain * area_s),
             spectrum=content.spectrum,
         )
-        for content in fill_tube(settings, spectra, amounts)
+        for content in (*fill_tube(settings, spectra, amounts), *spikes)
     )
     truth = sorted(compounds, key=lambda compound: compound.retention_s)
 

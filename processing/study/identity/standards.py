@@ -84,7 +84,7 @@ def _options(name: str, tubes: Sequence[Tube], reference: Library, settings: Ide
             if not largest.saturated:
                 return major
             saturated = major
-    nearest = sorted(misses, key=lambda each: -each.peak.match if each.peak else 0)[:1]
+    nearest = sorted(misses, key=lambda each: each.verdict.checks[0].missed_by or 0)[:1]
     return saturated or nearest or [_absent(name, "no run of its mix has a peak")]
 
 

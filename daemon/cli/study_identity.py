@@ -1,0 +1,144 @@
+"""The commands of identification by standards, in the order in which a chemist uses them."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from . import options as o
+from .study_options import Sheet, StudyInput
+
+if TYPE_CHECKING:
+    from .identity_work import Work
+
+Reference = Annotated[
+    Path | None,
+    Option("--library", metavar="FILE", help="Reference spectra of the candidates, such as NIST's, as MSP."),
+]
+Mixes = Annotated[
+    Path | None, Option("--mixes", metavar="FILE", help="What each `mix` of the sheet holds, from `study mixes -o`.")
+]
+Match = Annotated[int | None, Option(metavar="N", help="The least match and reverse match. The default is 700.")]
+Blank = Annotated[float | None, Option(metavar="TIMES", help="How far above the blank. The default is 3.")]
+
+
+def mixes(
+    candidates: Annotated[
+        Path, Argument(metavar="CANDIDATES.csv", help="Columns name, retention_index, and optionally class and mass.")
+    ],
+    output: Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="Write the plan as CSV.")] = None,
+    spacing: Annotated[float | None, Option(metavar="INDEX", help="Within a mix. The default is 50.")] = None,
+    apart: Annotated[
+        list[str] | None,
+        Option(metavar="CLASS,CLASS", help="Keep these apart, as acids and aldehydes are. Give it for each pair."),
+    ] = None,
+    size: Annotated[int | None, Option(metavar="N", help="The most compounds in a mix.")] = None,
+    library: Annotated[Path | None, Option(metavar="FILE", help="Take missing indices from this library.")] = None,
+    json: o.Json = False,
+    config: o.Config = None,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+) -> None:
+    """Group candidate standards into mixes that neither co-elute nor react."""
+    study = StudyInput(candidates, library=library, config=config, decimal=decimal, encoding=encoding)
+    with _work(study, json, mix_spacing=spacing, mix_size=size) as work:
+        work.mixes(apart or [], output)
+
+
+def standards(
+    sheet: Sheet,
+    library: Reference = None,
+    mixes: Mixes = None,
+    ladder: o.Ladder = None,
+    match: Match = None,
+    blank_multiple: Blank = None,
+    json: o.Json = False,
+    data: o.Data = None,
+    config: o.Config = None,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+) -> None:
+    """Find each candidate's peak in the runs of its mix, and accept it or say why not."""
+    study = StudyInput(
+        sheet, library=library, ladder=ladder, data=data, config=config, decimal=decimal, encoding=encoding
+    )
+    with _work(study, json, standard_match=match, blank_multiple=blank_multiple) as work:
+        work.standards(mixes)
+
+
+def library(
+    sheet: Sheet,
+    output: Annotated[Path | None, Option("--output", "-o", metavar="FILE.msp", help="Write the library.")] = None,
+    library: Reference = None,
+    mixes: Mixes = None,
+    ladder: o.Ladder = None,
+    match: Match = None,
+    blank_multiple: Blank = None,
+    levels: Annotated[int | None, Option(metavar="N", help="That an ion must rise over. The default is 3.")] = None,
+    json: o.Json = False,
+    data: o.Data = None,
+    config: o.Config = None,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+) -> None:
+    """Build a library from dilution series, of the ions that rise with the level."""
+    study = StudyInput(
+        sheet, library=library, ladder=ladder, data=data, config=config, decimal=decimal, encoding=encoding
+    )
+    with _work(study, json, standard_match=match, blank_multiple=blank_multiple, least_levels=levels) as work:
+        work.library(mixes, output)
+
+
+def tolerance(
+    sheet: Sheet,
+    library: Annotated[Path | None, Option(metavar="FILE", help="Use only the compounds that this names.")] = None,
+    ladder: o.Ladder = None,
+    json: o.Json = False,
+    data: o.Data = None,
+    config: o.Config = None,
+    encoding: o.Encoding = None,
+) -> None:
+    """Derive the retention tolerances from quality control runs."""
+    with _work(
+        StudyInput(sheet, library=library, ladder=ladder, data=data, config=config, encoding=encoding), json
+    ) as work:
+        work.tolerance()
+
+
+def confirm(
+    sheet: Sheet,
+    library: Annotated[Path | None, Option(metavar="FILE", help="The library of your own standards.")] = None,
+    compound: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Only this one, with each sample's figures. Give it for each.")
+    ] = None,
+    ladder: o.Ladder = None,
+    match: Annotated[
+        int | None, Option(metavar="N", help="The least match and reverse match. The default is 800.")
+    ] = None,
+    index_tolerance: Annotated[float | None, Option(metavar="INDEX", help="The default is 3.")] = None,
+    relative_tolerance: Annotated[
+        float | None, Option(metavar="RATIO", help="Outside the ladder. The default is 0.002.")
+    ] = None,
+    time_tolerance_s: Annotated[float | None, Option(metavar="S", help="Within a sequence. The default is 4.")] = None,
+    same_sequence: Annotated[
+        bool, Option("--same-sequence", help="The library's standards were run in one sequence with these samples.")
+    ] = False,
+    json: o.Json = False,
+    data: o.Data = None,
+    config: o.Config = None,
+    encoding: o.Encoding = None,
+) -> None:
+    """Confirm a library's compounds in the samples, or say which criterion fails and by how much."""
+    study = StudyInput(sheet, library=library, ladder=ladder, data=data, config=config, encoding=encoding)
+    limits = {"index_tolerance": index_tolerance, "relative_tolerance": relative_tolerance}
+    with _work(study, json, sample_match=match, time_tolerance_s=time_tolerance_s, **limits) as work:
+        work.confirm(compound or [], same_sequence)
+
+
+def _work(study: StudyInput, json: bool, **flags: Any) -> "Work":
+    from .identity_work import Work
+
+    return Work(study, json, {name: value for name, value in flags.items() if value is not None})
+
+
+COMMANDS = (mixes, standards, library, tolerance, confirm)

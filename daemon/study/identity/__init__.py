@@ -1,0 +1,1 @@
+"""The files of identification: sheets of standards and samples, candidate lists, and the library that is built."""
