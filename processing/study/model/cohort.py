@@ -33,12 +33,16 @@ class Cohort:
     def allowed(self) -> Mask:
         if self.on_breath is None:
             return np.ones(self.values.shape[1], dtype=np.bool_)
-        return markers(self.on_breath, self.subjects)
+        return markers(self.on_breath, self.subjects, self.y.astype(np.intp))
 
 
-def markers(on_breath: Mask, subjects: Rows) -> Mask:
-    """The features that stand out in some sample of most of the subjects."""
-    return np.mean([on_breath[subjects == each].any(axis=0) for each in np.unique(subjects)], axis=0) > MOST_SUBJECTS
+def markers(on_breath: Mask, subjects: Rows, groups: Rows) -> Mask:
+    """The features that stand out in most of the subjects of some group. One of a subject's samples is enough."""
+    found = np.zeros(on_breath.shape[1], dtype=np.bool_)
+    for members in (groups == group for group in np.unique(groups)):
+        each = [on_breath[members & (subjects == subject)].any(axis=0) for subject in np.unique(subjects[members])]
+        found |= np.mean(each, axis=0) > MOST_SUBJECTS
+    return found
 
 
 def resampled(scans: Array, count: int, scans_each: int, rng: np.random.Generator) -> Array:

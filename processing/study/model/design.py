@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....records.streams import Mask, Rows
+from ..pairs import rows_of
 from ..table import Fault, SampleInfo
 
 FEWEST_SUBJECTS = 3  # of each group: one for the outer fold, one for the inner, and one to fit to
@@ -57,6 +58,18 @@ class Question:
         else:
             found = (fault for contrast in self.contrasts(samples) for fault in self._too_few(samples, contrast))
             yield from {fault.sample.name if fault.sample else fault.cause: fault for fault in found}.values()
+
+    def cautions(self, samples: list[SampleInfo]) -> Iterator[str]:
+        """What may make the figures mean less than they seem to."""
+        labelled = _labelled(samples)
+        if ungrouped := [sample for sample in samples if sample.role == "breath" and not sample.group]:
+            yield f"breaths with no group take no part: {rows_of(ungrouped)}"
+        if lone := [sample for sample in labelled if not sample.subject]:
+            which = "no sample has a 'subject'" if len(lone) == len(labelled) else f"no 'subject' in {rows_of(lone)}"
+            yield f"{which}, so each counts as another person; if some are of one, the figures are too high"
+        batches = {sample.batch for sample in labelled}
+        if None not in batches and 1 < len(batches) == len({(sample.batch, sample.group) for sample in labelled}):
+            yield "each batch has only one group, so the model may be telling the batches apart"
 
     def _too_few(self, samples: list[SampleInfo], contrast: Contrast) -> Iterator[Fault]:
         design = design_of(samples, contrast, self.by_batch)

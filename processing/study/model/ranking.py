@@ -1,0 +1,99 @@
+"""The breath selections compared as Rosenthal et al. (2019) do: by markers found, reliability and prediction."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+from msgspec.structs import replace
+
+from ....records.models import MethodRank
+from ....records.streams import Array, Mask
+from ...scoring.moments import Moments
+from ...scoring.settings import ScoringSettings
+from ..on_breath import OnBreathSearch
+from ..pairs import pair_samples
+from ..table import StudyTable
+from .cohort import markers
+from .design import numbered
+from .evaluation import Evaluation
+from .folds import balanced
+from .logistic import loss
+
+
+def stands_out(table: StudyTable, scoring: ScoringSettings) -> Mask:
+    """Like `values`: where a trace of breathing meets the paper's criterion against its air (section 2.4.2)."""
+    assert table.breaths is not None
+    passed = np.zeros(table.values.shape, dtype=np.bool_)
+    for row, background in pair_samples(table.samples)[0]:
+        air = Moments.of(table.breaths[row if background is None else background].air_scans)
+        # The spread that endless resamples would have. Against air with none, the breath's own stands in.
+        noise = np.where(air.sd > 0, air.sd, Moments.of(table.breaths[row].scans).sd) / math.sqrt(
+            scoring.resample_scans
+        )
+        clear = table.values[row] - air.mean > scoring.signal_to_noise * noise
+        large = table.values[row] > scoring.signal_to_noise_fold_change * np.maximum(air.mean, 0)
+        passed[row] = clear & large & (air.count >= 2)
+    return passed
+
+
+def measure_continuous(method: str, table: StudyTable, passed: Mask, scoring: ScoringSettings) -> MethodRank:
+    """The RSD is that of a resample (section 2.4.4)."""
+    assert table.breaths is not None
+    rows = [row for row, sample in enumerate(table.samples) if sample.role == "breath"]
+    samples = [table.samples[row] for row in rows]
+    subjects = numbered([sample.subject or (sample.name,) for sample in samples])
+    found = markers(passed[rows], subjects, numbered([sample.group for sample in samples]))
+    spreads = [_rsd_percent(table.breaths[row].scans) / math.sqrt(scoring.resample_scans) for row in rows]
+    return _measured(method, len(rows), found, spreads)
+
+
+def measure_single(method: str, table: StudyTable, scoring: ScoringSettings) -> MethodRank:
+    """The RSD is among the breaths that share a subject, a group and a batch: the paper's days."""
+    alike = defaultdict(list)
+    for row, sample in enumerate(table.samples):
+        if sample.role == "breath":
+            alike[sample.subject, sample.group, sample.batch].append(row)
+    count, search = sum(map(len, alike.values())), OnBreathSearch(scoring)
+    if any(search.check(table.samples)):
+        return MethodRank(rank=0, method=method, samples=count, markers=None, rsd_percent=None)
+    scores = search.score(table)
+    found = np.array([each.by_signal_to_noise if each.consistent is None else each.consistent for each in scores])
+    return _measured(method, count, found, [_rsd_percent(table.values[rows]) for rows in alike.values()])
+
+
+def with_prediction(measured: MethodRank, evaluation: Evaluation) -> MethodRank:
+    result, y = evaluation.result, evaluation.cohort.y
+    deviance = 2 * loss(evaluation.log_odds, y.astype(np.float64)) @ balanced(y, evaluation.cohort.subjects)
+    figures = {name: getattr(result, name) for name in ("auc", "youden", "youden_low", "youden_high")}
+    return replace(measured, deviance=float(deviance.mean()), **figures)
+
+
+def ranked(methods: Sequence[MethodRank]) -> list[MethodRank]:
+    """By the sum of their places in the three measures, and then by deviance.
+
+    One that lost samples was judged on the easier ones, so it follows those that lost fewer. Figures are compared to
+    two digits, since a third would be chance.
+    """
+    measures = [
+        [-(each.markers or 0) for each in methods],
+        [math.inf if each.rsd_percent is None else float(f"{each.rsd_percent:.2g}") for each in methods],
+        [math.inf if each.youden is None else -round(each.youden, 2) for each in methods],
+    ]
+
+    def standing(at: int) -> tuple[float, ...]:
+        places = sum(other < measure[at] for measure in measures for other in measure)
+        return -methods[at].samples, places, math.inf if (deviance := methods[at].deviance) is None else deviance
+
+    return [replace(methods[at], rank=rank) for rank, at in enumerate(sorted(range(len(methods)), key=standing), 1)]
+
+
+def _rsd_percent(rows: Array) -> Array:
+    moments = Moments.of(rows)
+    return 100 * moments.sd / np.where((moments.count >= 2) & (moments.mean > 0), moments.mean, np.nan)
+
+
+def _measured(method: str, samples: int, found: Mask, spreads: list[Array]) -> MethodRank:
+    known = [spread for spread in np.array(spreads)[:, found].ravel().tolist() if not math.isnan(spread)]
+    rsd_percent = float(np.median(known)) if known else None
+    return MethodRank(rank=0, method=method, samples=samples, markers=int(found.sum()), rsd_percent=rsd_percent)
