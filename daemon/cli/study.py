@@ -2,7 +2,7 @@
 
 import typer
 
-from . import study_identity, study_markers, study_on_breath, study_table
+from . import study_identity, study_markers, study_model, study_on_breath, study_table
 
 study = typer.Typer(help="Work across samples.", no_args_is_help=True)
 study.command()(study_table.table)
@@ -10,3 +10,4 @@ study.command()(study_on_breath.on_breath)
 study.command()(study_markers.markers)
 for command in study_identity.COMMANDS:
     study.command()(command)
+study.command()(study_model.model)
