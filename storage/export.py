@@ -6,10 +6,16 @@ from typing import Any, TextIO
 
 import msgspec
 
+from ..records import Result
+from .columns import Survey, cells
 from .store import Row
 
 # A spreadsheet would run a cell that begins with one of these.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def stored_kinds() -> list[str]:
+    return sorted({each.tag() for each in Result.__subclasses__() if each.stored} - {"hit"})
 
 
 def write_jsonl(rows: Iterable[Row], out: TextIO) -> None:
@@ -22,12 +28,7 @@ def json_lines(rows: Iterable[Row]) -> Iterator[str]:
 
 def columns_of(rows: Iterable[Row]) -> list[str]:
     """Every column that `write_csv` needs for these rows: plain fields first, then those from mappings."""
-    plain: dict[str, None] = {}
-    mapped: dict[str, None] = {}
-    for row in rows:
-        for field, value in row.items():
-            (mapped if isinstance(value, dict) else plain).update(dict.fromkeys(dict(_cells(field, value))))
-    return [*plain, *mapped]
+    return Survey(rows).names
 
 
 def write_csv(rows: Iterable[Row], columns: list[str], out: TextIO) -> None:
@@ -40,8 +41,8 @@ def csv_lines(rows: Iterable[Row], columns: list[str]) -> Iterator[str]:
     if columns:
         yield writer.writerow(map(_text, columns))
     for row in rows:
-        cells = {column: cell for field, value in row.items() for column, cell in _cells(field, value)}
-        yield writer.writerow([_text(cells.get(column)) for column in columns])
+        flat = cells(row)
+        yield writer.writerow([_text(flat.get(column)) for column in columns])
 
 
 class _Echo:
@@ -49,14 +50,6 @@ class _Echo:
 
     def write(self, line: str) -> str:
         return line
-
-
-def _cells(column: str, value: Any) -> Iterator[tuple[str, Any]]:
-    if isinstance(value, dict):
-        for key, inner in value.items():
-            yield from _cells(f"{column}.{key}", inner)
-    else:
-        yield column, value
 
 
 def _text(value: Any) -> Any:

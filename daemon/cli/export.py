@@ -1,9 +1,9 @@
-"""`export`: what the store holds, as JSON Lines or CSV."""
+"""`export`: what the store holds, in any of its formats."""
 
 import sys
-from collections.abc import Iterator
+from contextlib import closing
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
@@ -21,7 +21,12 @@ def export(
         ),
     ] = None,
     format_: Annotated[
-        str | None, Option("--format", metavar="jsonl|csv", help="The default is csv into a .csv file, and else jsonl.")
+        str | None,
+        Option(
+            "--format",
+            metavar="NAME",
+            help="jsonl, csv, xlsx, parquet, mzml, msp or fhir. The default follows the suffix of -o, or is jsonl.",
+        ),
     ] = None,
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="FILE", help="In place of standard output.")
@@ -34,11 +39,10 @@ def export(
     """Write stored results or raw scans. It works beside a running daemon."""
     from ...records import InputError, Result
     from ...storage import Store
-    from ...storage.export import write_csv, write_jsonl
-    from ..export import Export, stored_kinds
+    from ..export import FORMATS, Export, format_of_name, stored_kinds
     from ..settings import load_settings
     from .output import destination
-    from .terminal import progress
+    from .terminal import progress, warn
 
     kinds = sorted(["scan", "run", *stored_kinds()])
     if any(each.tag() == kind and not each.stored for each in Result.__subclasses__()):
@@ -53,22 +57,16 @@ def export(
         with Store(load_settings(config, data=data).data) as store, destination(output) as out:
             out.buffer.writelines(store.run_file(recording))
         return
-    format_ = format_ or ("csv" if output and output.suffix.lower() == ".csv" and not json else "jsonl")
-    if format_ not in ("jsonl", "csv") or (json and format_ != "jsonl"):
-        raise InputError(f"--format is {format_!r}, and must be jsonl{' with --json' if json else ' or csv'}")
+    format_ = (format_ or (format_of_name(output.name) if output and not json else "jsonl")).lower()
+    if format_ not in FORMATS or (json and format_ != "jsonl"):
+        allowed = "jsonl with --json" if json else f"one of {', '.join(FORMATS)}"
+        raise InputError(f"--format is {format_!r}, and must be {allowed}")
+    on_screen = output is None and sys.stdout.isatty()
+    if on_screen and FORMATS[format_].binary:
+        raise InputError(f"{format_} is not text; name a file with -o")
 
-    with Store(load_settings(config, data=data).data) as store:
-        chosen = Export(store, kind, instrument, recording)  # refuses a wrong choice before the output is opened
-
-        def shown() -> Iterator[dict[str, Any]]:
-            with progress("exporting", draw=output is not None or not sys.stdout.isatty()) as done:
-                for count, row in enumerate(chosen.rows()):
-                    if not count % 256:
-                        done(store.progress)
-                    yield row
-
-        with destination(output) as out:
-            if format_ == "jsonl":
-                write_jsonl(shown(), out)
-            else:
-                write_csv(shown(), chosen.columns(), out)
+    with Store(load_settings(config, data=data).data) as store, progress("exporting", draw=not on_screen) as done:
+        chosen = Export(store, kind, instrument, recording, lambda: done(store.progress))
+        with destination(output) as out, closing(chosen.chunks(format_)) as chunks:
+            out.buffer.writelines(chunks)
+        warn(chosen.warnings(format_))

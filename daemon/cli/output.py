@@ -1,5 +1,7 @@
 """Where a command writes a table."""
 
+import os
+import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,10 +20,15 @@ def destination(path: Path | None) -> Iterator[TextIO]:
         sys.stdout.flush()
         return
     special = path.is_symlink() or (path.exists() and not path.is_file())  # such as a pipe
-    partial = path if special else path.with_name(f".{path.name}.partial")
+    partial = path if special else path.with_name(f".breathd-{os.getpid()}-{path.name[-50:]}.partial")
     try:
         with partial.open("w", encoding="utf-8", newline="") as out:
+            if not special and path.exists():
+                shutil.copymode(path, partial)  # a file that was kept private stays so
             yield out
+            if not special:
+                out.flush()
+                os.fsync(out.fileno())  # or a power cut could leave the name on an empty file
         if not special:
             partial.replace(path)
     except OSError as error:

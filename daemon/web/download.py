@@ -5,9 +5,8 @@ import logging
 import re
 import threading
 import time
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from itertools import takewhile
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -16,19 +15,17 @@ from msgspec import Meta
 
 from ...records import InputError
 from ...storage import Store
-from ...storage.export import csv_lines, json_lines
 from ...storage.rows import RecordingRow
-from ..export import Export, stored_kinds
+from ..export import FORMATS, Export, stored_kinds
 from .archive import Archive, find
 from .route import Fields
 
 log = logging.getLogger(__name__)
 
 MOST_DOWNLOADS = 8
-CHUNK_BYTES = 2**18
 FROZEN_S = 120.0  # long enough for a person to choose where to save it
 
-MEDIA_TYPES = {"csv": "text/csv; charset=utf-8", "jsonl": "application/jsonl", "run": "application/octet-stream"}
+MEDIA_TYPES = {form: each.media_type for form, each in FORMATS.items()} | {"run": "application/octet-stream"}
 
 
 class ExportQuery(Fields, frozen=True, kw_only=True):
@@ -36,7 +33,10 @@ class ExportQuery(Fields, frozen=True, kw_only=True):
         str | None,
         Meta(description="A kind of result, `scan`, or `run` for a GC-MS file. The default is every result."),
     ] = None
-    format: Annotated[Literal["csv", "jsonl"] | None, Meta(description="The default is `jsonl`.")] = None
+    format: Annotated[
+        Literal["csv", "jsonl", "xlsx", "parquet", "mzml", "msp", "fhir"] | None,
+        Meta(description="The default is `jsonl`."),
+    ] = None
 
 
 class Downloads:
@@ -73,9 +73,11 @@ class Downloads:
 def file_name(row: RecordingRow, kind: str | None, form: str, source: str | None) -> str:
     """In plain ASCII, and with no subject, since a file's name is seen by more people than its contents."""
     began = time.strftime("%Y%m%dT%H%M%SZ", time.gmtime((row.start_ms or row.created_ms) / 1000))
-    stem = re.sub(r"[^A-Za-z0-9_-]", "_", f"{row.instrument}-{began}-{row.id}-{kind or 'results'}")
+    stem = re.sub(
+        r"[^A-Za-z0-9_-]", "_", f"{row.instrument}-{began}-{row.id}-{kind or ('scan' if form == 'mzml' else 'results')}"
+    )
     if form != "run":
-        return f"{stem}.{form}"
+        return stem + FORMATS[form].suffix
     suffix = re.search(r"\.(cdf|nc|mzml|mzxml|msp|elu|jdx|csv|tsv|txt)(\.gz)?\Z", source or "", re.I | re.ASCII)
     return stem + (suffix[0] if suffix else ".bin")
 
@@ -107,19 +109,9 @@ def _chunks(
         if form == "run":
             yield from store.run_file(row.id)
             return
-        export = Export(store, kind, row.instrument, row.id)
-        if form == "jsonl":
-            yield from _gathered(json_lines(export.rows()))
-        else:
-            columns = export.columns(takewhile(lambda _: not given_up.is_set(), export.rows()))
-            yield from _gathered(csv_lines(export.rows(), columns))
 
+        def tick() -> None:
+            if given_up.is_set():
+                raise InputError("the download was given up")
 
-def _gathered(lines: Iterable[str]) -> Iterator[bytes]:
-    chunk = bytearray()
-    for line in lines:
-        chunk += line.encode()
-        if len(chunk) >= CHUNK_BYTES:
-            yield bytes(chunk)
-            chunk.clear()
-    yield bytes(chunk)
+        yield from Export(store, kind, row.instrument, row.id, tick).chunks(form)

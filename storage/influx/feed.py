@@ -57,7 +57,7 @@ class Feed(Reader):
         query = f"SELECT n, recording, {columns} FROM {table} WHERE n > ? {which} ORDER BY n LIMIT {ROWS_AT_ONCE}"
         points, unreadable = {}, []
         for _ in range(MOST_ROWS // ROWS_AT_ONCE):
-            rows = self._db.execute(query, (cursor, *arguments)).fetchall()
+            rows = self.rows(query, cursor, *arguments)
             for cursor, recording, *rest in rows:
                 try:
                     points |= dict.fromkeys(points_of(cursor, recording, *rest), recording)

@@ -22,11 +22,12 @@ def set_aside(log: Log, points: Iterable[Rejected]) -> None:
         INSERT OR IGNORE INTO rejected (output, recording, time_ms, point, reason)
         SELECT ?1, ?2, ?3, ?4, ?5 WHERE ?2 IS NULL OR EXISTS (SELECT 1 FROM recordings WHERE id = ?2)
     """
-    log._db.executemany(query, ((RESULTS, *msgspec.structs.astuple(point)) for point in points))
+    for point in points:
+        log.change(query, RESULTS, *msgspec.structs.astuple(point))
 
 
 def count_rejected(reader: Reader) -> int:
-    return reader._value("SELECT count(*) FROM rejected WHERE output = ?", RESULTS)
+    return reader.rows("SELECT count(*) FROM rejected WHERE output = ?", RESULTS)[0][0]
 
 
 def rejected(reader: Reader) -> Iterator[Rejected]:
@@ -35,6 +36,6 @@ def rejected(reader: Reader) -> Iterator[Rejected]:
         f"SELECT n, recording, time_ms, point, reason FROM rejected WHERE n > ? AND +output = ? ORDER BY n LIMIT {PAGE}"
     )
     after = 0
-    while rows := reader._db.execute(query, (after, RESULTS)).fetchall():
+    while rows := reader.rows(query, after, RESULTS):
         yield from (Rejected(*row[1:]) for row in rows)
         after = rows[-1][0]

@@ -53,7 +53,7 @@ def test_with_no_kind_every_result_comes(lab, data):
     [
         (["--kind", "breaths"], "must be one of"),
         (["--kind", "trace"], "not stored"),
-        (["--format", "xml"], "jsonl or csv"),
+        (["--format", "xml"], "one of jsonl, csv, xlsx"),
         (["--recording", "r0"], "no recording 'r0'"),
         (["--instrument", "c"], "no recording of instrument 'c'"),
         (["-o", "absent/a.csv"], "No such file"),
