@@ -13,8 +13,8 @@ from ...processing.study.markers import Group, Marker, MarkerSearch
 from ...processing.study.table import StudyTable
 from ...storage.xlsx import Sheet
 from ..version import VERSION
+from .wording import NOTICE
 
-NOTICE = "For research only. breathd is not a certified medical device."
 _LISTED = [field for field in Marker.__struct_fields__ if field not in ("group", "versus")]
 
 

@@ -4,7 +4,12 @@ from ...processing.scoring.metrics import LARGEST_RATIO
 from ...processing.study.markers import MarkerSearch
 from ...processing.study.on_breath import StudyOnBreath
 
+NOTICE = "For research only. breathd is not a certified medical device."
 METRICS = {"by_sd": "SD", "by_t_test": "t-test", "by_auc": "AUC"}
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def fold(change: float, lower_bound: bool = False) -> str:
@@ -23,7 +28,7 @@ def groups_and_blanks(search: MarkerSearch) -> str:
         for column in range(len(search.blanks.listed))
     )
     blanks = "the blank" if len(search.blanks.rows) == 1 else f"the {len(search.blanks.rows)} blanks"
-    return f"groups {groups}; {removed} removed by {blanks}"
+    return f"groups {groups}; {counted(removed, 'feature')} removed by {blanks}"
 
 
 def metrics_passed(score: StudyOnBreath) -> list[str]:

@@ -1,0 +1,127 @@
+"""`study report`: a study's findings as one HTML file."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, cast
+
+from typer import Option
+
+from . import options as o
+from . import study_findings as f
+from .study_options import StudyInput, with_study
+
+if TYPE_CHECKING:
+    from ...processing.study.table import StudyTable
+    from ..study.report.markup import Section
+
+_KINDS = {
+    "gcms": "GC-MS",
+    "ims": "GC-IMS",
+    "ms": "Mass spectrometry traces",
+    "co2": "Capnograms",
+    None: "A feature table",
+}
+
+
+@with_study
+def report(
+    study: StudyInput,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="FILE.html", help="The default is STUDY-report.html, here.")
+    ] = None,
+    title: Annotated[str | None, Option(metavar="TEXT", help="The heading, in place of the sheet's name.")] = None,
+    no_models: Annotated[bool, Option("--no-models", help="Leave out the ROC curves, which take longest.")] = False,
+    across: f.Across = None,
+    test: f.Test = "student",
+    fdr: f.Fdr = False,
+    one_sided: f.OneSided = False,
+    missing: f.Missing = "zero",
+    significant: f.Significant = None,
+    possible: f.Possible = None,
+    blank_multiple: f.BlankMultiple = None,
+    marker_fraction: f.MarkerFraction = None,
+    listed_fraction: f.ListedFraction = None,
+    json: o.Json = False,
+) -> None:
+    """Write one HTML file with the study's components, on-breath features, markers and ROC curves."""
+    from datetime import date
+
+    from ...processing.study.on_breath import OnBreathSearch
+    from ..study.report import markers, on_breath, overview, page, provenance
+    from ..version import VERSION
+    from . import terminal
+    from .output import destination
+
+    settings = f.marker_settings(
+        test=test,
+        fdr=fdr,
+        one_sided=one_sided,
+        missing=missing,
+        significant=significant,
+        possible=possible,
+        blank_multiple=blank_multiple,
+        marker_fraction=marker_fraction,
+        listed_fraction=listed_fraction,
+    )
+    search = OnBreathSearch(study.analysis.scoring, across, cast(Any, missing))
+    output = output or Path(f"{study.sheet.stem}-report.html")
+    f.check_output(study, output, (".html", ".htm"))
+    table = study.table()
+    sections = [
+        overview.design_section(table),
+        overview.pca_section(table),
+        on_breath.on_breath_section(table, search),
+        markers.markers_section(table, settings, overview.group_styles(table)),
+        _models(study, table, no_models),
+        provenance.settings_section(_inputs(study, table), study.analysis, settings, search),
+    ]
+    cautions = list(dict.fromkeys(caution for section in sections for caution in section.cautions))
+    terminal.warn(f"{study.sheet}: {caution}" for caution in cautions)
+    subtitle = f"{_KINDS[table.kind]} · {study.sheet.name} · {date.today().isoformat()} · breathd {VERSION}"
+    text = page.page(title or study.sheet.stem, subtitle, sections, [*_left_out(study, table), *cautions])
+    with destination(output) as out:
+        out.write(text.encode(errors="replace").decode())  # a flag or a file's name may not be valid text
+    absent = {section.key: section.why_not for section in sections if section.why_not}
+    if json:
+        shown = [section.key for section in sections if section.key not in absent]
+        terminal.print_json({"kind": "report", "file": terminal.printable(output), "sections": shown, "absent": absent})
+    else:
+        terminal.show(*(f"{s.title}: not shown, since {s.why_not}" for s in sections if s.why_not), f"Wrote {output}")
+
+
+def _models(study: StudyInput, table: "StudyTable", skipped: bool) -> "Section":
+    from ..study.report.markup import Section
+    from ..study.report.models import KEY, TITLE, models_section
+    from ..study.report.overview import group_styles
+    from .study_model_inputs import model_inputs
+
+    if skipped:
+        return Section(KEY, TITLE, why_not="--no-models was given")
+    if not (table.features and {"pqn", "log"} & {*table.normalised}):
+        return models_section(table, (), group_styles(table))
+    inputs = model_inputs(study, lambda samples: ())
+    return models_section(inputs.table, inputs.normalise, group_styles(table))
+
+
+def _inputs(study: StudyInput, table: "StudyTable") -> dict[str, object]:
+    """Files go by their names alone, since a report is passed on and a path may name a person."""
+    import hashlib
+
+    from ..version import VERSION
+
+    made = {
+        "breathd": VERSION,
+        "sheet": study.sheet.name,
+        "its SHA-256": study.sheet.is_file() and hashlib.sha256(study.sheet.read_bytes()).hexdigest()[:16] + "…",
+        "normalise": ", ".join(table.normalised) or "none",
+        "internal standards": ", ".join(study.internal_standard or ()),
+        "method": table.kind == "ms" and study.analysis.method,
+        "library": table.kind == "gcms" and study.settings.library and study.settings.library.name,
+        "ladder": table.kind == "gcms" and study.settings.ladder and study.settings.ladder.name,
+    }
+    return {name: value for name, value in made.items() if value}
+
+
+def _left_out(study: StudyInput, table: "StudyTable") -> list[str]:
+    have = {sample.name for sample in table.samples}
+    lost = [f"{sample.name!r} (row {sample.row.line})" for sample in study.rows.samples if sample.name not in have]
+    return [f"these samples could not be used, and are in no part of this report: {', '.join(lost)}"] if lost else []
