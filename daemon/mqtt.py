@@ -37,7 +37,7 @@ def client_for(address: BrokerAddress, identifier: str, will: aiomqtt.Will | Non
         address.port,
         username=address.username,
         password=address.password,
-        tls_context=ssl.create_default_context() if address.tls else None,
+        tls_context=ssl.create_default_context(cafile=address.ca) if address.tls else None,
         identifier=identifier,
         will=will,
         keepalive=KEEPALIVE_S,
@@ -76,7 +76,7 @@ class MqttOutput:
 
     @property
     def backlog(self) -> int:
-        return self._reader.last_result() - self.cursor
+        return max(0, self._reader.last_result() - self.cursor)  # an erasure can take the newest
 
     def hear(self, news: News) -> None:
         for info in news.infos:

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from . import options as o
+from .access import Keys
 
 alarm = typer.Typer(help="List, acknowledge and silence alarms.", no_args_is_help=True, rich_markup_mode=None)
 
@@ -16,20 +17,22 @@ SILENCE_S = 120.0  # the usual length of a monitor's audio pause
 
 
 @alarm.command("list")
-def list_(instrument: Which = None, url: o.Url = None, json: o.Json = False) -> None:
+def list_(instrument: Which = None, url: o.Url = None, keys: Keys = None, json: o.Json = False) -> None:
     """List the alarms that are active or latched, the most urgent first."""
     from .client import Client
 
-    alarms = Client(url).get("alarms")
+    alarms = Client(url, keys=keys).get("alarms")
     _tell([each for each in alarms if instrument in (None, each["instrument"])], json)
 
 
 @alarm.command()
-def acknowledge(name: Name = None, instrument: Which = None, url: o.Url = None, json: o.Json = False) -> None:
+def acknowledge(
+    name: Name = None, instrument: Which = None, url: o.Url = None, keys: Keys = None, json: o.Json = False
+) -> None:
     """Say that an alarm has been seen. A latched one clears, and an active one stays until its cause ends."""
     from .client import Client
 
-    _tell(Client(url).post("alarms/acknowledge", {"instrument": instrument, "name": name}), json)
+    _tell(Client(url, keys=keys).post("alarms/acknowledge", {"instrument": instrument, "name": name}), json)
 
 
 @alarm.command()
@@ -38,6 +41,7 @@ def silence(
     instrument: Which = None,
     seconds: Annotated[float, typer.Option(metavar="N", help="For how long. 0 ends a silence.")] = SILENCE_S,
     url: o.Url = None,
+    keys: Keys = None,
     json: o.Json = False,
 ) -> None:
     """Keep an alarm quiet for a while. It stays in view, and a new alarm sounds as ever."""
@@ -48,7 +52,10 @@ def silence(
 
     if not math.isfinite(seconds):  # which JSON cannot carry
         raise InputError(f"--seconds is {seconds}, and must be a number")
-    _tell(Client(url).post("alarms/silence", {"instrument": instrument, "name": name, "seconds": seconds}), json)
+    _tell(
+        Client(url, keys=keys).post("alarms/silence", {"instrument": instrument, "name": name, "seconds": seconds}),
+        json,
+    )
 
 
 def _tell(alarms: list[dict[str, Any]], json: bool) -> None:

@@ -4,7 +4,9 @@ from typing import Annotated
 
 import typer
 
+from . import access as a
 from . import options as o
+from .influx import InfluxUrl
 from .serve import HttpPort, MqttPort, MqttUrl, Station, ZmqPort
 
 MARKS = {"ok": "ok", "warning": "WARNING", "problem": "PROBLEM"}
@@ -18,6 +20,12 @@ def doctor(
     mqtt_port: MqttPort = None,
     http_port: HttpPort = None,
     mqtt_url: MqttUrl = None,
+    mqtt_password_file: a.MqttPasswordFile = None,
+    mqtt_ca: a.MqttCa = None,
+    listen: a.Listen = None,
+    keys: a.DaemonKeys = None,
+    insecure: a.Insecure = None,
+    influx_url: InfluxUrl = None,
     seconds: Annotated[float, typer.Option(metavar="N", min=0, max=600, help="How long each device gets.")] = 8.0,
     json: o.Json = False,
 ) -> None:
@@ -33,10 +41,15 @@ def doctor(
     from .terminal import counted, print_json, show
 
     ports = {"zmq_port": zmq_port, "mqtt_port": mqtt_port, "http_port": http_port}
-    settings = load_settings(config, None, data=data, station=station, mqtt_url=mqtt_url, **ports)
+    reach = a.flags(mqtt_url, mqtt_password_file, mqtt_ca, listen, keys, insecure) | {"influx_url": influx_url}
+    settings = load_settings(config, None, data=data, station=station, **ports, **reach)
     status = None
     with contextlib.suppress(InputError):
-        status = Client(f"http://{LOOPBACK}:{settings.http_port}", 5).get("status") if settings.http_port else None
+        status = (
+            Client(f"{LOOPBACK}:{settings.http_port}", 5, getattr(settings, "keys", None)).get("status")
+            if settings.http_port
+            else None
+        )
     ours = isinstance(status, dict) and status.get("kind") == "status"
     problems = 0
     for check in examine(settings, status if ours else None, seconds):

@@ -9,6 +9,7 @@ import typer
 from typer.core import TyperGroup
 
 from . import options as o
+from .access import Key
 from .drive_process import Supervised, endpoint, leave, stop_signal
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ def as_command(driver: Callable[..., None]) -> Callable[..., None]:
         *,
         instrument: o.Instrument,
         connect: o.Connect = None,
+        key: Key = None,
         spool: o.Spool = None,
         supervised: Supervised = False,
         **own: Any,
@@ -33,7 +35,7 @@ def as_command(driver: Callable[..., None]) -> Callable[..., None]:
         from .terminal import start_logging
 
         start_logging()
-        with Outlet(instrument, endpoint(connect), spool, stop) as outlet:
+        with Outlet(instrument, endpoint(connect, key), spool, stop) as outlet:
             driver(outlet, **own)
             outlet.flush()
         leave(supervised, stop)

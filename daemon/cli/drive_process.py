@@ -4,6 +4,7 @@ import os
 import signal
 import sys
 import threading
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -11,15 +12,27 @@ import typer
 Supervised = Annotated[bool, typer.Option("--supervised", hidden=True, help="Stop when standard input closes.")]
 
 
-def endpoint(connect: str | None) -> str:
-    from ..addresses import LOOPBACK
-    from ..settings import load_settings
+def endpoint(connect: str | None, key: str | None = None) -> str:
+    """With the driver's key. On the daemon's own machine, one that is given none can find the local one."""
+    from ...drivers.link.key import LOCAL_KEY, keyed
+    from ..addresses import LOOPBACK, is_loopback
+    from ..security.folder import folders_with
 
-    return connect or f"tcp://{LOOPBACK}:{load_settings().zmq_port}"
+    keys = Path(named) if (named := os.environ.get("BREATHD_KEYS")) else None
+    if not connect or os.environ.get("BREATHD_CONFIG"):
+        from ..settings import load_settings
+
+        settings = load_settings()
+        connect, keys = connect or f"tcp://{LOOPBACK}:{settings.zmq_port}", getattr(settings, "keys", None)
+    is_here = is_loopback(connect.removeprefix("tcp://").rpartition(":")[0])
+    return keyed(connect, key, next((each / LOCAL_KEY for each in folders_with(LOCAL_KEY, keys) if is_here), None))
 
 
 def stop_signal(supervised: bool) -> threading.Event:
-    stop = threading.Event()
+    from ..health.driver import WatchedStop
+    from ..health.notify import Notifier
+
+    stop = WatchedStop(Notifier())
     for number in (signal.SIGTERM, signal.SIGINT):
         # From a thread, since the code that a signal interrupts may hold the event's own lock.
         signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())

@@ -8,6 +8,7 @@ import typer
 from typer import Option
 
 from . import options as o
+from .access import Key
 from .drive_process import endpoint
 
 
@@ -16,6 +17,7 @@ def replay(
     instrument: o.Instrument,
     speed: o.Speed = "1",
     connect: o.Connect = None,
+    key: Key = None,
     resume: Annotated[
         bool, Option("--resume", help="Go on with the last replay of this file on this instrument.")
     ] = False,
@@ -58,7 +60,7 @@ def replay(
     reading = o.read_options(kind, masses, mass_width=mass_width, table=table, phase=phase, **columns, **axes)
     texts = {"subject": subject, "note": note, "series": series, "pair": pair, "source": file.absolute().name}
     plan = o.recording_plan(role, ppb, background=background, method=method, tracer=tracer, **texts)
-    pace, address = o.speed_of(speed), endpoint(connect)
+    pace, address = o.speed_of(speed), endpoint(connect, key)
     if gcms_content(file, reading.kind) or (kind is None and claimed_kind(file) == "gcms" and not recognise(file)):
         warnings = check_gcms(file).warnings
         stream, cut = BytesReplay(run_file(file), instrument, plan), None

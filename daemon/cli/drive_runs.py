@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from . import options as o
+from .access import Key
 from .drive_process import Supervised, endpoint, leave, stop_signal
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ def folder(
     path: Annotated[Path, Argument(metavar="DIR", show_default=False)],
     instrument: o.Instrument,
     connect: o.Connect = None,
+    key: Key = None,
     spool: o.Spool = None,
     sheet: Sheet = None,
     pattern: Pattern = None,
@@ -66,7 +68,7 @@ def folder(
         raise InputError(f"{path}: {cause}")
     spool = (spool or default_folder()).resolve()
     selection = Selection(path.resolve(), tuple(only or ()), tuple(ignore or ()), spool / f"{instrument}.runs")
-    address = endpoint(connect)
+    address = endpoint(connect, key)
     watcher = Watcher(selection, instrument, address, spool, labels, reading, timing, stop)
     start_logging()
     with Beacon(instrument, address, reading.kind) as beacon:
@@ -78,6 +80,7 @@ def run_complete(
     path: Annotated[Path, Argument(metavar="PATH", help="The run's file or .D folder.", show_default=False)],
     instrument: o.Instrument,
     connect: o.Connect = None,
+    key: Key = None,
     spool: o.Spool = None,
     wait: Annotated[float, Option(metavar="S", help="How long to try, before the run is left in the spool.")] = 10.0,
     sheet: Sheet = None,
@@ -112,7 +115,7 @@ def run_complete(
     warn([str(labels.fault)] if labels.fault else [])
     start_logging()
     spool = spool or default_folder()
-    sent = announce(path, instrument, labels, endpoint(connect), spool, wait, reading)
+    sent = announce(path, instrument, labels, endpoint(connect, key), spool, wait, reading)
     warn([f"{path}: {sent.error}"] if sent.error else [])
     if not sent.delivered:
         warn([f"the run is not delivered yet; it waits in {spool} for the next call, or for a watcher"])

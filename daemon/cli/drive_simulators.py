@@ -8,6 +8,7 @@ from typing import Annotated
 from typer import Option
 
 from . import options as o
+from .access import Key
 from .drive_process import Supervised, endpoint, leave, stop_signal
 
 Instrument = Annotated[str | None, Option(metavar="ID", help="The instrument's name. Not needed with --write.")]
@@ -19,6 +20,7 @@ Write = Annotated[Path | None, Option(metavar="DIR", help="Write the runs here w
 def cms_sim(
     instrument: o.Instrument,
     connect: o.Connect = None,
+    key: Key = None,
     spool: o.Spool = None,
     scenario: Annotated[str, Option(metavar="NAME", help="The case to simulate; a wrong name lists them.")] = "rest",
     seed: Annotated[int, Option(metavar="N", help="The same seed gives the same scans.")] = 0,
@@ -45,7 +47,7 @@ def cms_sim(
     simulator, pace = CmsSimulator(settings), o.speed_of(speed)
     start_logging()
     with contextlib.ExitStack() as stack:
-        link = stack.enter_context(Link(instrument, simulator.description, endpoint(connect), spool))
+        link = stack.enter_context(Link(instrument, simulator.description, endpoint(connect, key), spool))
         try:
             table = truth and stack.enter_context(truth.open("w", newline=""))
         except OSError as error:
@@ -57,6 +59,7 @@ def cms_sim(
 def ims_sim(
     instrument: Instrument = None,
     connect: o.Connect = None,
+    key: Key = None,
     spool: o.Spool = None,
     scenario: Annotated[str, Option(metavar="NAME", help="The case to simulate; a wrong name lists them.")] = "short",
     seed: Seed = 0,
@@ -84,7 +87,7 @@ def ims_sim(
     if write is not None:
         write_ims(settings, write, _bounded(runs, math.isinf(pace)), pace, stop)
     else:
-        name, address = _named(instrument), endpoint(connect)
+        name, address = _named(instrument), endpoint(connect, key)
         with Beacon(name, address, "ims", "simulated"):
             send_ims(
                 settings, lambda described, plan: Link(name, described, address, spool, plan), series, runs, pace, stop
@@ -95,6 +98,7 @@ def ims_sim(
 def gcms_sim(
     instrument: Instrument = None,
     connect: o.Connect = None,
+    key: Key = None,
     spool: Annotated[Path | None, Option(hidden=True, help="The supervisor gives every driver one.")] = None,
     seed: Seed = 0,
     runs: Runs = None,
@@ -118,7 +122,7 @@ def gcms_sim(
     if write is not None:
         write_gcms(settings, write, _bounded(runs, every == 0), every, stop)
     else:
-        name, address = _named(instrument), endpoint(connect)
+        name, address = _named(instrument), endpoint(connect, key)
         with Beacon(name, address, "gcms", "simulated"):
             send_gcms(settings, name, address, series, runs, every, stop)
     leave(supervised, stop)

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from . import options as o
+from .access import Keys
 
 record = typer.Typer(help="Start, stop, mark and list recordings.", no_args_is_help=True, rich_markup_mode=None)
 
@@ -25,6 +26,7 @@ def start(
     method: o.Method = None,
     tracer: o.Tracer = None,
     url: o.Url = None,
+    keys: Keys = None,
     json: o.Json = False,
 ) -> None:
     """Start a recording, and stop the one before. It takes the scans acquired from now on."""
@@ -36,7 +38,7 @@ def start(
 
     texts = {"subject": subject, "note": note, "series": series, "pair": pair}
     plan = o.recording_plan(role, ppb, background=background, method=method, tracer=tracer, **texts)
-    client = Client(url)
+    client = Client(url, keys=keys)
     row = client.post("recordings/start", msgspec.to_builtins(plan) | {"instrument": instrument})
     known = next((each for each in client.get("status")["instruments"] if each["instrument"] == row["instrument"]), {})
     if known.get("stream_kind") in RUN_KINDS:
@@ -47,14 +49,14 @@ def start(
 
 
 @record.command()
-def stop(instrument: Which = None, url: o.Url = None, json: o.Json = False) -> None:
+def stop(instrument: Which = None, url: o.Url = None, keys: Keys = None, json: o.Json = False) -> None:
     """Stop the recording. It closes once the scans acquired until now are all in."""
     import time
 
     from .client import Client
     from .terminal import warn
 
-    client = Client(url)
+    client = Client(url, keys=keys)
     row = client.post("recordings/stop", {"instrument": instrument})
     for _ in range(40):  # a few seconds, so that the next command finds the final scores
         if row["state"] == "closed":
@@ -72,12 +74,13 @@ def mark(
     note: Annotated[str, typer.Argument(help="What happened. Kept private, like the subject.")] = "",
     instrument: Which = None,
     url: o.Url = None,
+    keys: Keys = None,
     json: o.Json = False,
 ) -> None:
     """Note this moment in the recording."""
     from .client import Client
 
-    row = Client(url).post("recordings/mark", {"instrument": instrument, "note": note})
+    row = Client(url, keys=keys).post("recordings/mark", {"instrument": instrument, "note": note})
     at = "" if row["t_s"] is None else f" at {row['t_s']:.1f} s"
     _tell(row, json, f"marked recording {row['recording']}{at}")
 
@@ -87,13 +90,14 @@ def list_(
     instrument: Annotated[str | None, typer.Option(metavar="ID", help="Only this instrument.")] = None,
     last: Annotated[int, typer.Option(metavar="N", min=1, max=10_000, help="How many of the newest.")] = 100,
     url: o.Url = None,
+    keys: Keys = None,
     json: o.Json = False,
 ) -> None:
     """List recordings, oldest first."""
     from .client import Client
     from .terminal import duration, print_json, show, table, warn
 
-    rows = Client(url).get("recordings", instrument=instrument, last=last)
+    rows = Client(url, keys=keys).get("recordings", instrument=instrument, last=last)
     if json:
         for row in rows:
             print_json(row)

@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from . import access as a
 from . import options as o
+from .influx import InfluxUrl
 
 if TYPE_CHECKING:
     from ..settings import Settings
@@ -25,6 +27,12 @@ def run(
     mqtt_port: MqttPort = None,
     http_port: HttpPort = None,
     mqtt_url: MqttUrl = None,
+    mqtt_password_file: a.MqttPasswordFile = None,
+    mqtt_ca: a.MqttCa = None,
+    listen: a.Listen = None,
+    keys: a.DaemonKeys = None,
+    insecure: a.Insecure = None,
+    influx_url: InfluxUrl = None,
     method: o.Method = None,
     tracer: o.Tracer = None,
     library: o.Library = None,
@@ -37,9 +45,8 @@ def run(
     from ..settings import load_settings
 
     ports = {"zmq_port": zmq_port, "mqtt_port": mqtt_port, "http_port": http_port}
-    settings = load_settings(
-        config, None, data=data, station=station, mqtt_url=mqtt_url, library=library, ladder=ladder, **ports
-    )
+    reach = a.flags(mqtt_url, mqtt_password_file, mqtt_ca, listen, keys, insecure) | {"influx_url": influx_url}
+    settings = load_settings(config, None, data=data, station=station, library=library, ladder=ladder, **ports, **reach)
     asyncio.run(serve(Daemon(_prepared(settings, method, tracer))))
 
 
@@ -52,6 +59,12 @@ def demo(
     mqtt_port: MqttPort = None,
     http_port: HttpPort = None,
     mqtt_url: MqttUrl = None,
+    mqtt_password_file: a.MqttPasswordFile = None,
+    mqtt_ca: a.MqttCa = None,
+    listen: a.Listen = None,
+    keys: a.DaemonKeys = None,
+    insecure: a.Insecure = None,
+    influx_url: InfluxUrl = None,
     method: o.Method = None,
     tracer: o.Tracer = None,
     library: o.Library = None,
@@ -70,6 +83,7 @@ def demo(
     from .narration import Narrator
 
     ports = {"zmq_port": zmq_port, "mqtt_port": mqtt_port, "http_port": http_port}
+    reach = a.flags(mqtt_url, mqtt_password_file, mqtt_ca, listen, keys, insecure) | {"influx_url": influx_url}
     with tempfile.TemporaryDirectory(prefix="breathd-demo-") as scratch:
         # A demo should simply run, so it steps aside from a default port that something else has.
         defaults = {name: 0 for name in ports if not is_free(getattr(Settings(), name))}
@@ -78,10 +92,10 @@ def demo(
             defaults,
             data=data or scratch,
             station=station,
-            mqtt_url=mqtt_url,
             library=library,
             ladder=ladder,
             **ports,
+            **reach,
         )
         # Only its own: a real instrument's scans must not go into a folder that is about to be deleted.
         write_msp(synthetic_library(), synthetic := Path(scratch) / "synthetic.msp")

@@ -1,35 +1,37 @@
-"""The routes, and the server that answers them on loopback."""
+"""The routes of the HTTP API."""
 
 import asyncio
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from typing import Annotated, Any, Literal
 
 import msgspec
 from aiohttp import web
 
+from ...records import InputError
 from ...records.recordings import RecordingPlan
 from ...storage.reader import Reader
-from ..addresses import LOOPBACK, BrokerAddress, cannot_listen
+from ..addresses import BrokerAddress
 from ..alarms import Alarms
 from ..clock import Clock
 from ..mishaps import Mishaps
 from ..news import News
+from ..security.doors import PLAIN, Door
 from ..settings import Settings
 from ..status import AlarmPayload, Status
 from ..writer import Writer
 from . import heatmap, recordings, waveform
 from .archive import Archive
 from .download import MEDIA_TYPES, Downloads
-from .files import file_routes
-from .guards import SERVER_LOG, add_headers, errors_as_json, json_response, local_only
+from .guards import json_response
 from .live import Live
 from .openapi import openapi
 from .route import JSON, Cursor, Fields, Route, payload
+from .server import Server
+from .signin import SignIn
 from .tasks import first_to_end
 from .views import RecentViews
 from .ward import Ward
 
-MAX_REQUEST_BYTES = 2**16
 AGAIN_S = 0.5
 PROMETHEUS = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -88,6 +90,8 @@ class Api:
         status: Callable[[], Awaitable[Status]],
         clock: Clock,
         metrics: Callable[[], Awaitable[bytes]] | None = None,
+        door: Door = PLAIN,
+        more: Sequence[Route] = (),
     ) -> None:
         self._current_metrics = metrics
         self._writer, self._reader, self._alarms, self._current_status = writer, reader, alarms, status
@@ -95,12 +99,9 @@ class Api:
         self._live = Live(reader, status, clock)
         self._ward = Ward(broker, settings.mqtt_url is None, settings.station, clock)
         self._mishaps = Mishaps("the page's feed", clock)
-        self._routes = self._table()
-        app = web.Application(middlewares=[local_only, errors_as_json], client_max_size=MAX_REQUEST_BYTES)
-        app.add_routes([*(route.definition() for route in self._routes), *file_routes()])
-        app.on_response_prepare.append(add_headers)
-        app.on_shutdown.append(lambda _: self._live.close())
-        self._runner = web.AppRunner(app, access_log=None, logger=SERVER_LOG, shutdown_timeout=1)
+        self._sign_in = door.keys and SignIn(door.keys, clock)
+        self._routes = [*self._table(), *more, *(self._sign_in.routes() if self._sign_in else [])]
+        self._server = Server(self._routes, door, getattr(settings, "http_names", ()), self._sign_in, self._live.close)
 
     def _table(self) -> list[Route]:
         health = {200: {JSON: Health}, 503: {JSON: Health}}
@@ -108,7 +109,7 @@ class Api:
         files = {200: dict.fromkeys(MEDIA_TYPES.values(), str)}
         one, export = "/api/v1/recordings/{recording}", Downloads(self._archive).export
         return [
-            Route("GET", "/healthz", self._health, "Whether the daemon takes scans", health),
+            Route("GET", "/healthz", self._health, "Whether the daemon takes scans", health, public=True),
             Route("GET", "/metrics", self._metrics, "Counters and gauges for Prometheus", {200: {PROMETHEUS: str}}),
             Route("GET", "/api/v1/status", self._status, "The daemon, its instruments and its alarms"),
             Route("GET", "/api/v1/live", self._live.follow, "A WebSocket of all that happens", batches),
@@ -132,16 +133,15 @@ class Api:
         ]
 
     async def listen(self, port: int) -> str:
-        await self._runner.setup()
         try:
-            await web.TCPSite(self._runner, LOOPBACK, port).start()
-        except OSError as error:
+            return await self._server.listen(port)
+        except InputError:
             await self.close()
-            raise cannot_listen("HTTP", port, error.errno) from None
-        return f"http://{LOOPBACK}:{self._runner.addresses[0][1]}"
+            raise
 
     async def run(self) -> None:
-        await first_to_end(*map(self._keep_up, (self._live.send_batches, self._live.beat, self._ward.run)))
+        jobs = [self._keep_up(each) for each in (self._live.send_batches, self._live.beat, self._ward.run)]
+        await first_to_end(*jobs, *([self._sign_in.on_new_token(self._live.close)] if self._sign_in else []))
 
     async def _keep_up(self, endless: Callable[[], Awaitable[None]]) -> None:
         """While the status fails there is no heartbeat, so the page shows that it is stale."""
@@ -151,7 +151,7 @@ class Api:
             await asyncio.sleep(AGAIN_S)
 
     async def close(self) -> None:
-        await self._runner.cleanup()
+        await self._server.close()
         await asyncio.to_thread(self._archive.close)
 
     def hear(self, news: News) -> None:
@@ -159,9 +159,12 @@ class Api:
             with self._mishaps.caught():
                 part.hear(news)
 
-    async def _health(self) -> web.Response:
-        fault = self._writer.fault
-        return json_response(Health("failing", fault), 503) if fault else json_response(Health("ok"))
+    async def _health(self, request: web.Request) -> web.Response:
+        """A load balancer or a monitor has no token, and learns only whether all is well."""
+        if not (fault := self._writer.fault):
+            return json_response(Health("ok"))
+        trusted = self._sign_in is None or self._sign_in.admits(request)
+        return json_response(Health("failing", fault if trusted else None), 503)
 
     async def _metrics(self) -> web.Response:
         if self._current_metrics is None:
@@ -214,4 +217,4 @@ class Api:
         return await self._alarms.silence(body.instrument, body.name, body.seconds)
 
     async def _openapi(self) -> dict[str, Any]:
-        return await asyncio.to_thread(openapi, self._routes)
+        return await asyncio.to_thread(openapi, self._routes, self._sign_in is not None)

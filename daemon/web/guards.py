@@ -1,7 +1,6 @@
-"""Who is answered, with which headers, and how an error is told."""
+"""The headers of every answer, and how an error is told."""
 
 import logging
-import re
 import sqlite3
 import zlib
 from typing import Any
@@ -13,10 +12,6 @@ from aiohttp.typedefs import Handler
 
 from ...records import InputError
 from ...storage.log import StoreError
-from ..addresses import LOOPBACK
-
-# On any port, so that a tunnel to the daemon works.
-_OUR_HOST = re.compile(rf"({re.escape(LOOPBACK)}|localhost|\[::1\])(:[0-9]{{1,5}})?", re.IGNORECASE)
 
 _POLICY = (
     "default-src 'self'; "
@@ -58,23 +53,6 @@ def json_response(value: Any, status: int = 200) -> web.Response:
 async def add_headers(_: web.Request, response: web.StreamResponse) -> None:
     for name, value in _HEADERS.items():
         response.headers.setdefault(name, value)
-
-
-@web.middleware
-async def local_only(request: web.Request, handler: Handler) -> web.StreamResponse:
-    """Loopback keeps out other machines, but not a page from elsewhere that is open in a browser on this one."""
-    if not _OUR_HOST.fullmatch(request.host):
-        return json_response(Failure(f"the daemon answers only as {LOOPBACK} or localhost"), 403)
-    if _is_foreign(request) and (request.method, request.path) != ("GET", "/"):  # anyone may link to the page
-        return json_response(Failure("requests from a page of another origin are refused"), 403)
-    return await handler(request)
-
-
-def _is_foreign(request: web.Request) -> bool:
-    """Another port of this machine is "same-site", and foreign all the same. A program sends neither header."""
-    ours = f"http://{request.host}".lower()
-    site = request.headers.get("Sec-Fetch-Site", "none")
-    return request.headers.get("Origin", ours).lower() != ours or site not in ("same-origin", "none")
 
 
 @web.middleware

@@ -12,10 +12,19 @@ from .guards import Failure
 from .route import JSON, Route
 
 _MEANINGS = {101: "The socket is open. Each of its messages is like this.", 200: "Done.", 503: "Not now."}
-_REFUSAL = "400 for a bad request, 403 for another origin or host name, 404, 413, or 503 when the store is failing."
+_REFUSAL = (
+    "400 for a bad request, 401 without the token, 403 for another origin or host name, 404, 413, "
+    "or 503 when the store is failing."
+)
+_TOKEN = {
+    "type": "http",
+    "scheme": "bearer",
+    "description": "What http.token holds, or for /metrics also metrics.token. Only a daemon with keys asks for it. "
+    "A browser may send the cookie of /api/v1/session/start in its place.",
+}
 
 
-def openapi(routes: Sequence[Route]) -> dict[str, Any]:
+def openapi(routes: Sequence[Route], keyed: bool = False) -> dict[str, Any]:
     payloads = {kind: _embedded(schema) for kind, schema in payload_schemas().items() if kind != "status"}
     schemas = payloads | {"Payload": {"oneOf": [{"$ref": f"#/components/schemas/{kind}"} for kind in payloads]}}
 
@@ -39,13 +48,16 @@ def openapi(routes: Sequence[Route]) -> dict[str, Any]:
                 "default": {"description": _REFUSAL, "content": content({JSON: Failure})},
             },
         }
+        if route.public:
+            operation["security"] = []
         if "body" in route.types:
             operation["requestBody"] = {"content": content({JSON: route.types["body"]})}
     return {
         "openapi": "3.1.0",
         "info": {"title": "breathd", "version": VERSION, "summary": "For research; not a certified medical device."},
         "paths": paths,
-        "components": {"schemas": schemas},
+        "components": {"schemas": schemas, "securitySchemes": {"token": _TOKEN}},
+        "security": [{"token": []}] if keyed else [],
     }
 
 

@@ -63,6 +63,7 @@ class Described(msgspec.Struct, frozen=True, kw_only=True, tag_field="kind", tag
     breaths: int
     gaps: int
     error: str | None
+    scans_deleted_ms: int | None = None
 
 
 class Listed(Described, frozen=True, kw_only=True, tag="recording"):

@@ -39,6 +39,7 @@ class Route:
     handler: Callable[..., Awaitable[Any]]
     summary: str
     answers: dict[int, dict[str, Any]] | None = None  # by status and media type: the body's type
+    public: bool = False  # it needs no token
 
     @functools.cached_property
     def types(self) -> dict[str, Any]:

@@ -47,7 +47,10 @@ class _Recent:
 
     def add(self, view: View) -> None:
         if view["kind"] == "trace":
-            self.trace.append(view)
+            if not self.trace or view["t_s"] > self.trace[-1]["t_s"]:  # a backlog repeats what came as previews
+                self.trace.append(view)
+            return
+        if self.rows and view["retention_s"] <= self.rows[-1][0]["retention_s"]:
             return
         head, values = view | {"values": None}, np.array(view["values"], dtype=np.float64)
         if self._room:

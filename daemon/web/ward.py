@@ -20,7 +20,7 @@ RETAINED_S = 0.2  # and then for what it has kept, which follows the subscriptio
 
 
 class WardBroker(msgspec.Struct, frozen=True, kw_only=True):
-    """No other station can be on an `embedded` one unless it runs on this machine."""
+    """Another station can be on an `embedded` one only with a password from this one's keys."""
 
     address: str
     embedded: bool

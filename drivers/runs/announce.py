@@ -13,6 +13,7 @@ from ...records.recordings import RecordingPlan
 from ..formats import ReadOptions
 from ..formats.gcms import run_file
 from ..formats.source import cause_of
+from ..link.key import keyed
 from ..link.sender import DEFAULT_ENDPOINT, now_ms
 from ..link.spool import default_folder
 from .courier import Courier
@@ -47,14 +48,16 @@ def send_run(
     spool: str | Path | None = None,
     wait_s: float = 10.0,
     options: ReadOptions | None = None,
+    key: str | Path | None = None,
 ) -> SentRun:
     """Sends a complete GC-MS or GC-IMS run, unless the daemon has it. Raises InputError for a bad one.
 
     After `wait_s` it leaves the run in the spool, for the next call or a watcher with that spool and instrument.
+    `key` is the driver's key file, for a daemon that has keys.
     """
     folder = default_folder() if spool is None else Path(spool)
     labels = Labels(plan or RecordingPlan())
-    return announce(Path(path), instrument, labels, connect, folder, wait_s, options or ReadOptions())
+    return announce(Path(path), instrument, labels, keyed(connect, key), folder, wait_s, options or ReadOptions())
 
 
 def announce(

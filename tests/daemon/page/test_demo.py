@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 from breathd.drivers.simulators.gcms import synthetic_library, write_msp
 
 from support.browser import DESKTOP, go, press, region, start_recording, stop_recording, visit
-from support.processes import Daemon, Lab, accepts, wait_for
+from support.processes import Daemon, Lab, Mosquitto, accepts, wait_for
 
 HOSTILE = "<script>alert(1)</script>"
 LINKED = '<a href="/x">&amp;%{y}</a>'  # plotly would make a link of this
@@ -27,8 +27,9 @@ def demo(browser, tmp_path_factory):
     (lab.folder / "demo.toml").write_text(f"[[analysis.scoring.targets]]\nname = {json.dumps(HOSTILE)}\nmz = 59\n")
     demo = Daemon(lab)
     options = ["--config", "demo.toml", "--library", library, "--station", "bay-1", "--data", demo.data]
-    demo.process = lab.spawn("demo", *options, *demo.ports)
     try:
+        demo.broker = Mosquitto(lab).start()  # which another station can share
+        demo.process = lab.spawn("demo", *options, *demo.ports, "--mqtt-url", demo.broker.url)
         wait_for(lambda: accepts(demo.http_port) and demo.request("/healthz")[0] == 200, "the demo")
         yield demo
         demo.stop()
@@ -185,7 +186,7 @@ def test_no_view_is_wider_than_a_tablet(page):
 
 
 def test_the_ward_shows_another_station_until_it_is_lost(page, demo, lab):
-    other = Daemon(lab, "--mqtt-url", f"mqtt://127.0.0.1:{demo.mqtt_port}").start()
+    other = Daemon(lab, "--mqtt-url", demo.broker.url).start()
     go(page, "Ward")
     own = region(page, "Station bay-1").get_by_role("listitem").filter(has_text=re.compile("^cms-demo"))
     expect(own.locator(".value")).to_have_text(re.compile(r"^1\d$"))

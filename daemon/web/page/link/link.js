@@ -29,6 +29,8 @@ export const link = {
   sentS: -Infinity,
   /** How long the latest messages were on their way. */
   delayS: 0,
+  /** The daemon is there, and wants its token again. */
+  signedOut: false,
   get ageS() {
     return nowS() - this.sentS;
   },
@@ -45,7 +47,7 @@ function date(status) {
   lead = { atS, leadS: lead ? Math.min(leadS, lead.leadS + DRIFT * (atS - lead.atS)) : leadS };
   link.delayS = leadS - lead.leadS;
   link.sentS = atS - link.delayS;
-  open = true;
+  [open, link.signedOut] = [true, false];
   behindSinceS = link.delayS > BEHIND_S ? (behindSinceS ?? atS) : null;
   if (behindSinceS !== null && atS - behindSinceS > GIVE_UP_S) worker.postMessage({ type: "reconnect" });
 }
@@ -80,6 +82,7 @@ export function listen({ onMessages, onTick }) {
       if ("value" in data) resolve(data.value);
       else reject(Object.assign(new Error(data.error), { status: data.status }));
     } else if (data.type === "tick") tick();
+    else if (data.type === "signed-out") link.signedOut = true;
     else [open, lead] = [false, null];
   };
   document.addEventListener("visibilitychange", () => {

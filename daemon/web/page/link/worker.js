@@ -37,6 +37,17 @@ function drop() {
   socket = null;
   retryMs = performance.now() + RETRY_MS;
   if (wasOpen) tell({ type: "closed" });
+  else if (location.protocol === "https:") askIfSignedOut();
+}
+
+/** A browser does not say why a socket was refused. */
+async function askIfSignedOut() {
+  try {
+    const response = await fetch("/api/v1/session", { signal: AbortSignal.timeout(SILENCE_MS) });
+    if ((await response.json()).signed_in === false) tell({ type: "signed-out" });
+  } catch {
+    // The station is away, which the page knows.
+  }
 }
 
 function tick() {

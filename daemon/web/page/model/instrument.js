@@ -41,6 +41,7 @@ export class Instrument {
 
   /** How old the newest measurement is, or Infinity if there is none. */
   get ageS() {
+    if (this.wave.preview && this.#tracedS !== null) return nowS() - this.#tracedS; // the store has none of these
     if (this.#scannedS === null) return Infinity;
     if (this.wave.late) return Math.max(0, this.#daemonMs - this.wave.timeMs) / 1000 + link.ageS;
     return nowS() - Math.min(this.#scannedS, this.#tracedS ?? Infinity);

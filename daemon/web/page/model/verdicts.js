@@ -19,6 +19,7 @@ const answer = (tone, word, detail) => ({ tone, word, detail });
 export function working(instrument) {
   const { state, condition, routine, scan_interval_s, recording } = instrument.status;
   const { kind, ageS } = instrument;
+  const freshS = Math.max(STALE_S, (scan_interval_s ?? 0) + SCAN_SLACK_S);
   const since = Number.isFinite(ageS) ? `Last data ${ago(ageS)}` : "No data yet";
   const stale = (...words) => ({ ...answer(...words), stale: true });
   if (!link.online) return stale("bad", "No connection", `Station last heard ${ago(link.ageS)}`);
@@ -31,10 +32,12 @@ export function working(instrument) {
   }
   if (kind === "gcms") return answer("good", "Receiving", "A run is coming in");
   if (state === "ended") return stale("idle", "Finished", since);
+  if (state === "connected" && instrument.wave.preview && ageS <= freshS)
+    return answer("warn", "Not storing", "Its driver keeps the scans; results come later");
   if (state === "waiting" || !recording) return stale("busy", "Waiting", "Connected, and not measuring yet");
   if (instrument.status.late || instrument.wave.late)
     return stale("warn", "Catching up", "This is earlier data, not the present");
-  if (ageS > Math.max(STALE_S, (scan_interval_s ?? 0) + SCAN_SLACK_S)) return stale("bad", "No data", since);
+  if (ageS > freshS) return stale("bad", "No data", since);
   const fault =
     recording.error ??
     instrument.alarms.find((alarm) => alarm.category === "technical" && alarm.state === "active")?.message;

@@ -10,6 +10,7 @@ export class Wave {
   breaths = []; // each one's selected scans
   marks = [];
   late = false;
+  preview = false; // the last point came while the store took no scans
   timeMs = null; // of the last point
 
   get channel() {
@@ -20,7 +21,7 @@ export class Wave {
     if (trace.recording !== this.recording) this.#follow(trace);
     if (trace.t_s <= this.points.at(-1)?.t) return;
     this.points.push(point(trace));
-    [this.late, this.timeMs] = [Boolean(trace.late), trace.time_ms];
+    [this.late, this.preview, this.timeMs] = [Boolean(trace.late), Boolean(trace.preview), trace.time_ms];
     while (this.points.length > MOST_POINTS || this.points[0].t < trace.t_s - KEPT_S) this.points.shift();
   }
 

@@ -84,13 +84,15 @@ function lossRow() {
     icon("bad"),
     h(
       ".words",
-      h("strong", { role: "alert" }, "No connection to the station"),
+      h("strong", { role: "alert" }, link.signedOut ? "This screen has been signed out" : "No connection to the station"),
       h(
         "span",
         station.status && `Last heard ${ago(link.ageS)}. `,
-        "Nothing here is live, and new alarms cannot be shown. Trying again.",
+        "Nothing here is live, and new alarms cannot be shown.",
+        !link.signedOut && " Trying again.",
       ),
     ),
+    link.signedOut && button("Sign in", { onclick: () => location.reload() }),
     button(leftS > 0 ? `Silenced ${stopwatch(leftS)}` : "Silence 2 min", { symbol: "silence", onclick: silence }),
   );
 }

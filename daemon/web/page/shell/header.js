@@ -1,6 +1,6 @@
-// The station's name, the way to each view, and the two switches.
+// The station's name, the way to each view, and the switches.
 
-import { link } from "../link/link.js";
+import { ask, link } from "../link/link.js";
 import { station } from "../model/station.js";
 import { working } from "../model/verdicts.js";
 import { h } from "../ui/dom.js";
@@ -8,11 +8,20 @@ import { icon } from "../ui/icons.js";
 import { switchTheme, theme } from "../ui/theme.js";
 import { button } from "../ui/widgets.js";
 import { unheeded } from "./alarm-bar.js";
+import { openForm } from "./dialog.js";
 import { hrefOf, route } from "./routes.js";
 import { soundState, switchSound } from "./sound.js";
 
 const LOGO = document.querySelector("link[rel=icon]").href;
 const SOUND_LABELS = { on: "Sound on", off: "Sound off", blocked: "Press for sound" };
+
+const askToSignOut = () =>
+  openForm({
+    title: "Sign out",
+    action: "Sign out",
+    content: () => h("p", "This screen will show and sound no alarms until the token is given again. Recording goes on."),
+    submit: () => ask("/session/end", {}).then(() => location.reload()),
+  });
 
 export function header() {
   const [view, name] = route();
@@ -58,6 +67,8 @@ export function header() {
         title: "Light or dark",
         onclick: switchTheme,
       }),
+      station.status?.security?.keyed.includes("http") &&
+        button("Sign out", { symbol: "leave", look: "quiet bare", title: "Sign out", onclick: askToSignOut }),
     ),
   );
 }

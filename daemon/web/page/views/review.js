@@ -64,6 +64,14 @@ export function review(id) {
       ),
     ),
     recording.error && h("p.banner.tone-bad", state("bad", sentence(recording.error))),
+    recording.scans_deleted_ms &&
+      h(
+        "p.banner.tone-idle",
+        state(
+          "idle",
+          `The scans were deleted on ${new Date(recording.scans_deleted_ms).toLocaleDateString()}. The results are kept.`,
+        ),
+      ),
     run?.tone === "warn" && h("p.banner.tone-warn", state("warn", `Poor run. ${run.detail}.`)),
     recording.state !== "closed" &&
       h("p.banner", state("busy", "This recording is not over. The page shows what it held a moment ago.")),
@@ -175,8 +183,13 @@ function askToDownload(recording) {
   const stored = Object.entries(DOWNLOADS).filter(([kind]) => recording.counts[kind]);
   const raw =
     recording.stream_kind === "gcms" ? ["run", "The instrument's own file"] : ["scan", "Raw data, a row for each scan"];
-  const kinds = Object.fromEntries([...stored, raw, ["", "Every result"]]);
-  const formats = { csv: "CSV, for a spreadsheet", jsonl: "JSON Lines, for a program" };
+  const kinds = Object.fromEntries([...stored, ...(recording.scans_deleted_ms ? [] : [raw]), ["", "Every result"]]);
+  const formats = {
+    csv: "CSV, for a spreadsheet",
+    xlsx: "Excel workbook",
+    jsonl: "JSON Lines, for a program",
+    parquet: "Parquet, for pandas or R",
+  };
   openForm({
     title: "Download",
     action: "Download",

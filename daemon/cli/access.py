@@ -1,0 +1,44 @@
+"""The flags that say where the daemon listens, and where keys are."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+Listen = Annotated[
+    list[str] | None,
+    Option(
+        metavar="[SERVER=]IP",
+        help="Listen here as well as on loopback: 0.0.0.0 for every network. SERVER is zmq, mqtt or http. Needs keys.",
+    ),
+]
+Insecure = Annotated[
+    bool | None, Option("--insecure", help="Let a server that has no keys listen beyond loopback all the same.")
+]
+Keys = Annotated[
+    Path | None, Option(envvar="BREATHD_KEYS", metavar="DIR", help="The folder of `breathd keys`, if not the default.")
+]
+DaemonKeys = Annotated[Path | None, Option(metavar="DIR", help="Use the keys in this folder, on loopback too.")]
+Key = Annotated[
+    str | None, Option(metavar="FILE", help="This driver's key, for a daemon that has keys; or set BREATHD_KEY.")
+]
+MqttPasswordFile = Annotated[Path | None, Option(metavar="FILE", help="The password of the user in --mqtt-url.")]
+MqttCa = Annotated[Path | None, Option(metavar="FILE", help="The authority to trust for an mqtts:// broker.")]
+
+
+def flags(
+    mqtt_url: str | None,
+    mqtt_password_file: Path | None,
+    mqtt_ca: Path | None,
+    listen: list[str] | None,
+    keys: Path | None,
+    insecure: bool | None,
+) -> dict[str, Any]:
+    """For `load_settings`."""
+    from .terminal import warn
+
+    if re.match(r"[^/]*//[^/@:]*:[^/]+@", mqtt_url or ""):
+        warn(["every user of this machine can see a password in --mqtt-url; put it in --mqtt-password-file"])
+    mqtt = {"mqtt_url": mqtt_url, "mqtt_password_file": mqtt_password_file, "mqtt_ca": mqtt_ca}
+    return mqtt | {"listen": tuple(listen or ()) or None, "keys": keys, "insecure": insecure or None}

@@ -1,0 +1,1 @@
+"""Where each server listens, the keys that guard it, and how those are made."""
