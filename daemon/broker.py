@@ -1,18 +1,24 @@
-"""The embedded MQTT broker: amqtt on loopback, with its delivery mended.
+"""The embedded MQTT broker: amqtt, with its delivery mended.
 
 As it comes, amqtt sends a new client the retained messages of everyone's subscriptions, breaks when two connect at
 once, raises each message to its subscription's QoS, and queues without limit for a subscriber that has stopped reading.
 """
 
 import asyncio
+import contextlib
 import logging
 from collections import Counter
+from collections.abc import AsyncIterator
 from typing import Any
 
-from amqtt.adapters import ReaderAdapter, WriterAdapter
-from amqtt.broker import Broker
 from amqtt.mqtt.protocol.broker_handler import BrokerProtocolHandler
 from amqtt.session import Session
+
+from .addresses import LOOPBACK, BrokerAddress, hosts_for, listening_sockets
+from .security.admission import GuardedBroker
+from .security.doors import Door, server_tls
+from .security.folder import KeyFolder
+from .security.guests import OWN_USER, Guests
 
 log = logging.getLogger(__name__)
 
@@ -22,22 +28,27 @@ THIN_AT = 1000
 DROP_AT = 10_000
 
 
-class EmbeddedBroker(Broker):
-    def __init__(self, host: str, port: int) -> None:
-        super().__init__(
-            {
-                "listeners": {"default": {"type": "tcp", "bind": f"{host}:{port}"}},
-                "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
-            }
-        )
+class EmbeddedBroker(GuardedBroker):
+    """`own_address` is the daemon's way in, and the only one by which results can be published."""
+
+    def __init__(self, host: str, port: int, keys: KeyFolder | None = None, station: str = "") -> None:
+        super().__init__(Guests(station, keys))
+        self.port = port
+        self._hosts, self._tls = hosts_for(host), keys and server_tls(keys)
         self._qos: dict[int, int] = {}  # of the message that each publishing session is delivering
         self._behind: Counter[BrokerProtocolHandler] = Counter()
         self._sending: set[asyncio.Task[Any]] = set()
-        self._transports: dict[WriterAdapter, asyncio.WriteTransport] = {}
 
-    @property
-    def port(self) -> int:
-        return next(iter(self._servers["default"].instance.sockets)).getsockname()[1]
+    async def start(self) -> None:
+        public = listening_sockets("MQTT", self._hosts, self.port)
+        # With no TLS, so that a certificate that has run out, or a wrong clock, cannot stop the daemon's publishing.
+        own = listening_sockets("MQTT", [LOOPBACK], 0) if self._tls else []
+        self.port, own_port = (sockets[0].getsockname()[1] for sockets in (public, own or public))
+        known_as = str(BrokerAddress(LOOPBACK, self.port, tls=self._tls is not None))
+        self.own_address = BrokerAddress(LOOPBACK, own_port, False, OWN_USER, self._guests.own_password, None, known_as)
+        await super().start()
+        await self.serve(public, self._tls)
+        await self.serve(own, None, own_only=True)
 
     async def flush(self, timeout_s: float) -> None:
         """Lets what publishers have sent reach the subscribers, which amqtt does not wait for when a client leaves."""
@@ -48,22 +59,9 @@ class EmbeddedBroker(Broker):
                 return
 
     async def shutdown(self) -> None:
-        self._servers["default"].instance.close()
-        for transport in list(self._transports.values()):
-            transport.abort()  # closing would wait for ever on a subscriber that has stopped reading
         for task in self._sending:
             task.cancel()
         await super().shutdown()
-
-    async def _client_connected(self, listener_name: str, reader: ReaderAdapter, writer: WriterAdapter) -> None:
-        transport = self._transports[writer] = writer._writer.transport  # pyright: ignore[reportAttributeAccessIssue]
-        try:
-            await super()._client_connected(listener_name, reader, writer)
-        except Exception as error:  # whatever a client sends, it costs that client its connection and no more
-            log.debug("an MQTT client's connection failed: %r", error)
-        finally:
-            del self._transports[writer]
-            transport.abort()
 
     async def _publish_retained_messages_for_subscription(
         self, subscription: tuple[str, int], session: Session
@@ -105,7 +103,9 @@ class EmbeddedBroker(Broker):
         transport = None if handler is None or handler.writer is None else self._transports.get(handler.writer)
         if handler is None or transport is None or transport.is_closing():
             return
-        if self._behind[handler] >= DROP_AT:
+        if self.is_revoked(session):
+            transport.abort()
+        elif self._behind[handler] >= DROP_AT:
             log.warning("an MQTT subscriber has stopped reading, and is disconnected")
             transport.abort()
         elif qos or self._behind[handler] < THIN_AT:
@@ -121,3 +121,13 @@ class EmbeddedBroker(Broker):
             del self._behind[handler]
         if not task.cancelled() and task.exception() is not None:
             log.debug("an MQTT subscriber did not take a message: %r", task.exception())
+
+
+@contextlib.asynccontextmanager
+async def embedded_broker(port: int, door: Door, station: str) -> AsyncIterator[EmbeddedBroker]:
+    broker = EmbeddedBroker(door.address, port, door.keys, station)
+    await broker.start()
+    try:
+        yield broker
+    finally:
+        await broker.shutdown()

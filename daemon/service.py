@@ -8,16 +8,14 @@ from collections.abc import AsyncIterator, Callable, Coroutine
 from typing import Any
 
 import msgspec
-from amqtt.errors import BrokerError
 from msgspec.structs import asdict
 
 from ..storage.influx.settings import RESULTS
 from ..storage.log import StoreError
 from ..storage.reader import Reader
-from .addresses import LOOPBACK, BrokerAddress, cannot_listen
 from .alarms import Alarms
 from .analyst import Analyst
-from .broker import EmbeddedBroker
+from .broker import EmbeddedBroker, embedded_broker
 from .clock import Clock
 from .gateway import Gateway
 from .health.notify import Notifier
@@ -25,6 +23,8 @@ from .health.watchdog import Output, Watchdog
 from .home_assistant import Discovery
 from .influx import InfluxOutput
 from .mqtt import OUTPUT, MqttOutput
+from .security.doors import announce, plan_doors
+from .security.outside import outside_broker
 from .settings import Settings
 from .station import Station
 from .status import DriverStatus, InfluxStatus, MqttStatus, Status, StoreStatus, station_status
@@ -56,18 +56,26 @@ class Daemon:
     @contextlib.asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         settings = self._settings
+        doors = plan_doors(settings)
+        self._security = announce(doors, self._clock.wall_ms())
         async with contextlib.AsyncExitStack() as stack:
             self._writer = stack.enter_context(contextlib.closing(Writer(settings, self._clock)))
             reader = stack.enter_context(Reader.beside(settings.data))
-            gateway = stack.enter_context(contextlib.closing(Gateway(settings.zmq_port, self._writer, self._clock)))
-            broker = None if settings.mqtt_url else await stack.enter_async_context(_embedded(settings.mqtt_port))
-            address = BrokerAddress(LOOPBACK, broker.port) if broker else BrokerAddress.parse(settings.mqtt_url or "")
+            gateway = Gateway(settings.zmq_port, self._writer, self._clock, doors["zmq"])
+            stack.callback(gateway.close)
+            door = doors.get("mqtt")
+            broker = door and await stack.enter_async_context(
+                embedded_broker(settings.mqtt_port, door, settings.station)
+            )
+            address = broker.own_address if broker else outside_broker(settings)
             discovery = Discovery(settings.station, settings.home_assistant_prefix) if settings.home_assistant else None
             self._mqtt = MqttOutput(address, settings.station, reader, self._clock, discovery)
             self._influx = InfluxOutput(settings, self._writer, reader, self._clock) if settings.influx.url else None
             self._outputs: dict[str, Output] = {OUTPUT: self._mqtt} | ({RESULTS: self._influx} if self._influx else {})
             self._alarms = Alarms(settings, self._writer, reader, self._clock, self._backlogs)
-            api = Api(settings, self._writer, reader, self._alarms, address, self.status, self._clock)
+            api = Api(
+                settings, self._writer, reader, self._alarms, address, self.status, self._clock, door=doors["http"]
+            )
             analyst = Analyst(self._writer)
             self._writer.listeners += [self._mqtt.hear, self._alarms.hear, api.hear, analyst.hear]
             http = await api.listen(settings.http_port)
@@ -89,7 +97,7 @@ class Daemon:
             await stack.enter_async_context(self.part(gateway.receive()))
             stack.push_async_callback(lambda: asyncio.gather(*(driver.stop() for driver in self._drivers)))
             self._drivers += [
-                SupervisedDriver(name, instrument.driver, gateway.endpoint, settings.data / "spool")
+                SupervisedDriver(name, instrument.driver, gateway.for_own_drivers, settings.data / "spool")
                 for name, instrument in settings.instruments.items()
                 if instrument.driver
             ]
@@ -109,6 +117,7 @@ class Daemon:
             time_ms=round(self._clock.wall_ms()),
             uptime_s=self._clock.steady_s() - self._started_s,
             addresses=self.addresses,
+            security=self._security,
             store=StoreStatus(error=self._writer.fault),
             mqtt=MqttStatus(connected=self._mqtt.connected, backlog=self._mqtt.backlog, error=self._mqtt.error),
             influx=self._influx and msgspec.convert(self._influx, InfluxStatus, from_attributes=True),
@@ -177,19 +186,6 @@ class Daemon:
 def _close_recordings(station: Station) -> None:
     for source in station.sources:
         station.recorder.close(source, "the daemon stopped")
-
-
-@contextlib.asynccontextmanager
-async def _embedded(port: int) -> AsyncIterator[EmbeddedBroker]:
-    broker = EmbeddedBroker(LOOPBACK, port)
-    try:
-        await broker.start()
-    except BrokerError as error:
-        raise cannot_listen("MQTT", port, getattr(error.__cause__, "errno", None)) from None
-    try:
-        yield broker
-    finally:
-        await broker.shutdown()
 
 
 async def serve(

@@ -18,7 +18,7 @@ from ..processing.study.identity.settings import IdentificationSettings
 from ..records import InputError, wire
 from ..records.recordings import check_name
 from ..storage.influx.settings import InfluxSettings
-from .addresses import BrokerAddress
+from .addresses import BrokerAddress, parse_listen
 from .home_assistant import DEFAULT_PREFIX, check_prefix
 
 Port = Annotated[int, msgspec.Meta(ge=0, le=65535)]  # 0 takes any free one
@@ -39,7 +39,13 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     zmq_port: Port = wire.DEFAULT_PORT
     mqtt_port: Port = 1883
     http_port: Port = 8570
+    listen: str | tuple[str, ...] = ()  # beside loopback: "0.0.0.0" for every server, or "http=0.0.0.0" for one
+    keys: Path | None = None  # the folder of `breathd keys`. Naming it puts the keys to use on loopback too.
+    insecure: bool = False  # lets a server that has no keys listen beyond loopback
+    http_names: tuple[str, ...] = ()  # further host names to answer to, such as a proxy's
     mqtt_url: str | None = None
+    mqtt_password_file: Path | None = None  # for the user in mqtt_url
+    mqtt_ca: Path | None = None  # the authority to trust for mqtts://, in place of the system's
     home_assistant: bool = False  # whether to publish its discovery messages
     home_assistant_prefix: str = DEFAULT_PREFIX
     # Longer than a restart or a pulled cable, and short enough that the day's scores are final the same day.
@@ -57,6 +63,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     def __post_init__(self) -> None:
         check_name("a station", self.station)
         check_prefix(self.home_assistant_prefix)
+        parse_listen(self.listen)
         for instrument, own in self.instruments.items():
             check_name("an instrument", instrument)
             if own.capnograph is not None and check_name("a capnograph", own.capnograph) == instrument:
@@ -84,7 +91,12 @@ FROM_ENVIRONMENT = (
     "zmq_port",
     "mqtt_port",
     "http_port",
+    "listen",
+    "keys",
+    "insecure",
     "mqtt_url",
+    "mqtt_password_file",
+    "mqtt_ca",
     "home_assistant",
     "home_assistant_prefix",
     "idle_close_s",
@@ -140,7 +152,7 @@ def _read(path: Path) -> dict[str, Any]:
         for key in own.keys() & {"analysis", "alarms"}:
             own[key] = _merged(table.get(key, {}), own[key])
     for each in (table, *own_tables):
-        for key in ("data", "library", "ladder"):
+        for key in ("data", "keys", "mqtt_password_file", "mqtt_ca", "library", "ladder"):
             if isinstance(each.get(key), str):
                 each[key] = path.parent / _path(each[key])
     if isinstance(influx := table.get("influx"), dict):

@@ -11,6 +11,7 @@ from ..records.streams import Kind, Origin
 from ..storage.log import Log
 from ..storage.rows import RecordingRow
 from ..storage.store import describe
+from .security.doors import SecurityStatus
 from .settings import Settings
 from .station import Station
 
@@ -132,6 +133,7 @@ class Status(StationStatus, frozen=True, kw_only=True, tag_field="kind", tag="st
     time_ms: int
     uptime_s: float
     addresses: dict[str, str]
+    security: SecurityStatus = SecurityStatus()
     store: StoreStatus
     mqtt: MqttStatus
     influx: InfluxStatus | None  # null when it is off

@@ -9,6 +9,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from ..drivers.link.key import Endpoint
+
 log = logging.getLogger(__name__)
 
 RESTART_S = (0.5, 30.0)  # the first wait before a restart, and the longest
@@ -17,10 +19,11 @@ STOP_S = 5.0
 
 
 def driver_command(instrument: str, arguments: Sequence[str], endpoint: str, spool: Path) -> list[str]:
-    """For a driver that stops when its standard input closes."""
+    """For a driver that stops when its standard input closes. It has the endpoint's key, or none."""
+    key = endpoint.key.path if isinstance(endpoint, Endpoint) and endpoint.key else ""
     return [
         *(sys.executable, "-P", "-m", f"{__package__}.cli", "drive", *arguments),
-        *(f"--instrument={instrument}", f"--connect={endpoint}", f"--spool={spool}", "--supervised"),
+        *(f"--instrument={instrument}", f"--connect={endpoint}", f"--key={key}", f"--spool={spool}", "--supervised"),
     ]
 
 

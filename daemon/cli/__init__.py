@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from . import alarm, doctor, drive, emulate, export, files, influx, live, record, schemas, serve, service, study
+from . import alarm, doctor, drive, emulate, export, files, influx, keys, live, record, schemas, serve, service, study
 
 app = typer.Typer(
     help="Live breath analysis. For research; not a certified medical device.",
@@ -34,6 +34,7 @@ for command in (
 app.add_typer(drive.drivers, name="drive")
 app.add_typer(record.record, name="record")
 app.add_typer(alarm.alarm, name="alarm")
+app.add_typer(keys.keys, name="keys")
 app.add_typer(influx.influx, name="influx")
 app.add_typer(study.study, name="study")
 app.add_typer(service.service, name="service")

@@ -5,15 +5,16 @@ from typing import Annotated
 import typer
 
 from . import options as o
+from .access import Keys
 
 
-def status(url: o.Url = None, json: o.Json = False) -> None:
+def status(url: o.Url = None, keys: Keys = None, json: o.Json = False) -> None:
     """Show the health of the daemon and its instruments. Exits 1 when the store or an output is failing."""
     from .client import Client
     from .terminal import print_json, show
     from .views import status_view
 
-    state = Client(url).get("status")
+    state = Client(url, keys=keys).get("status")
     if json:
         print_json(state)
     else:
@@ -24,6 +25,7 @@ def status(url: o.Url = None, json: o.Json = False) -> None:
 
 def watch(
     url: o.Url = None,
+    keys: Keys = None,
     seconds: Annotated[float | None, typer.Option(metavar="N", min=0, help="Stop after this long.")] = None,
     json: o.Json = False,
 ) -> None:
@@ -35,7 +37,7 @@ def watch(
     from .views import STALE_S
     from .watching import Watcher
 
-    watcher = Watcher(Client(url, STALE_S), seconds)
+    watcher = Watcher(Client(url, STALE_S, keys), seconds)
     with contextlib.suppress(KeyboardInterrupt):
         if sys.stdout.isatty() and not json:
             watcher.draw()

@@ -6,6 +6,7 @@ from typing import Any
 from rich.console import Group, RenderableType
 from rich.text import Text
 
+from ..security.doors import SecurityStatus, cautions
 from .terminal import duration, printable, table
 
 STALE_S = 3.0
@@ -25,6 +26,7 @@ def status_view(status: dict[str, Any]) -> list[RenderableType]:
         f"Broker  {addresses['mqtt']}: {_output(mqtt)}",
         *([f"Influx  {_output(influx)}, {influx['rejected']} points set aside"] if influx else []),
         f"Store   {status['store']['error'] or 'taking scans'}",
+        *(f"Warning {line}" for line in cautions(SecurityStatus(**status.get("security", {})), status["time_ms"])),
         *(f"Alarm   {a['instrument']}: {a['message']} ({a['priority']}, {a['state']})" for a in status["alarms"]),
         *(f"Device  {each['instrument']}: {each['condition']}" for each in status["instruments"] if each["condition"]),
         *(f"Driver  {d['instrument']}: {d['state']}, {d['restarts']} restarts" for d in status["drivers"]),
