@@ -48,7 +48,8 @@ def gcms_content(path: Path, kind: Kind | None) -> Literal["run", "spectra", "la
     return content or ("run" if kind == "gcms" else None)
 
 
-def load_sample(path: Path) -> Sample:
+def load_sample(path: Path, *, lesser: bool = False) -> Sample:
+    """`lesser` is that of `read_spectra`."""
     content = recognise(path)
     if content == "ladder":
         raise file_error(path, "this is a table of a ladder's retention times; give it with --ladder")
@@ -56,7 +57,7 @@ def load_sample(path: Path) -> Sample:
         file = read_run(path)
         first_s, last_s = file.run.retention_s[[0, -1]].tolist()
         return Sample(file.run, file.warnings, len(file.run), first_s, last_s - first_s)
-    listed = read_spectra(path)
+    listed = read_spectra(path, lesser=lesser)
     times_s = [spectrum.retention_s for spectrum in listed.spectra if spectrum.retention_s is not None]
     if not listed.is_peak_list:
         raise file_error(path, "these spectra have no retention times; `breathd identify` searches a library for them")

@@ -1,6 +1,6 @@
 """The processors of one recording, as one. Files, live streams and recovery all run this."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import msgspec
 
@@ -37,17 +37,24 @@ class Pipeline:
     """Takes scans on any clock, and gives results whose times count from the first scan, all but `retention_s`.
 
     Raises InputError when it is made with a setup that does not fit the stream, such as a tracer that is not in it.
+    `watch` is shown the scans behind each breath.
     """
 
     def __init__(
-        self, description: Description, setup: Setup | None = None, state: PipelineState | None = None
+        self,
+        description: Description,
+        setup: Setup | None = None,
+        state: PipelineState | None = None,
+        *,
+        watch: Callable[[BreathSample], None] | None = None,
     ) -> None:
         setup = setup or Setup()
         self.state = state = state or PipelineState()
         self._width = description.width
         if description.kind == "gcms":
             raise InputError("a GC-MS run is analysed whole, by `analyse_run`")
-        self._stage = (_PeakStage if description.kind == "ims" else _BreathStage)(description, setup, state)
+        ims = description.kind == "ims"
+        self._stage = _PeakStage(description, setup, state) if ims else _BreathStage(description, setup, state, watch)
 
     def feed(self, event: Event) -> list[Result]:
         if isinstance(event, Paired | Tick):
@@ -87,7 +94,10 @@ class _PeakStage:
 class _BreathStage:
     """Finds breaths, and scores or sums them up as the recording's role asks."""
 
-    def __init__(self, description: Description, setup: Setup, state: PipelineState) -> None:
+    def __init__(
+        self, description: Description, setup: Setup, state: PipelineState, watch: Callable[[BreathSample], None] | None
+    ) -> None:
+        self._watch = watch
         analysis, scoring = setup.analysis, setup.analysis.scoring
         if analysis.breath.full_scale is not None:
             description = msgspec.structs.replace(description, full_scale=analysis.breath.full_scale)
@@ -142,5 +152,7 @@ class _BreathStage:
             if isinstance(each, Result):
                 results.append(each)
             else:
+                if self._watch:
+                    self._watch(each)
                 results += [each.breath, *(self._scorer.add(each) if self._scorer else ())]
         return results

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from ..settings import Settings
     from ..study.samples import Study
     from ..study.table import FeatureTable
+    from ..study.work import Means
 
 Sheet = Annotated[Path, typer.Argument(metavar="STUDY.csv", help="A CSV or xlsx with a row for each sample.")]
 Normalise = Annotated[
@@ -60,6 +61,7 @@ class StudyInput:
     decimal: o.Decimal = None
     encoding: o.Encoding = None
     incomplete: bool = field(default=False, init=False)  # whether a sample had to be left out of a table
+    said: set[str] = field(default_factory=set, init=False)  # so that several tables give a warning once
 
     @cached_property
     def settings(self) -> "Settings":
@@ -70,6 +72,21 @@ class StudyInput:
     @cached_property
     def analysis(self) -> "Analysis":
         return self.settings.analysis.choosing(self.method, self.tracer)
+
+    @cached_property
+    def methods(self) -> tuple[str, ...]:
+        """Those of `--normalise`, checked and in the order that they are applied."""
+        from ...processing.study.normalising import parse_methods
+
+        return parse_methods(self.normalise, self.internal_standard)
+
+    @cached_property
+    def means(self) -> "Means":
+        from ..study.cache import default_folder
+        from ..study.work import Means
+
+        cache = None if self.no_cache else default_folder()
+        return Means(data=self.settings.data, jobs=self.jobs, scheduler=self.scheduler, cache=cache)
 
     @cached_property
     def rows(self) -> "Study":
@@ -89,13 +106,24 @@ class StudyInput:
         """
         return self.made(check, self.analysis.choosing(method)).table
 
+    def table_if_any(self, check: "Check | None", method: str) -> "StudyTable | None":
+        """Like `table`, but a trace in which the method finds no breath is left out in silence.
+
+        None if too few samples remain.
+        """
+        from ..study.tabling import NoSamplesError
+        from .study_progress import tabled
+
+        try:
+            return tabled(self, check, self.analysis.choosing(method), trying=True).table
+        except NoSamplesError:
+            return None
+
     def made(self, check: "Check | None", analysis: "Analysis") -> "FeatureTable":
         """The table, with what is needed to write and draw it."""
         from .study_progress import tabled
 
-        made = tabled(self, check, analysis)
-        self.incomplete |= len(made.samples) < len(self.rows.samples)
-        return made
+        return tabled(self, check, analysis)
 
 
 def with_study(command: Callable[..., None]) -> Callable[..., None]:

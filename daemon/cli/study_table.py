@@ -19,15 +19,17 @@ def table(
         Path | None, Option("--output", "-o", metavar="FILE", help="In place of standard output.")
     ] = None,
     features: Annotated[
-        Path | None, Option(metavar="FILE", help="List each column's position and box, and how many runs have it.")
+        Path | None, Option(metavar="FILE", help="List what is known of each column, and how many samples have it.")
     ] = None,
-    plot: Annotated[Path | None, Option(metavar="PNG", help="Draw all the runs' peaks in their boxes.")] = None,
+    plot: Annotated[
+        Path | None, Option(metavar="PNG", help="Draw the samples over each other, with the columns.")
+    ] = None,
     clustering: Annotated[
-        str | None, Option(metavar="hierarchical|k-medoids", help="The default is hierarchical.")
+        str | None, Option(metavar="hierarchical|k-medoids", help="For GC-IMS. The default is hierarchical.")
     ] = None,
     reference: Annotated[
         list[str] | None,
-        Option(metavar="SECONDS:RIP_RELATIVE", help="Align on this peak. Give it for each; by default they are found."),
+        Option(metavar="SECONDS:RIP_RELATIVE", help="Align GC-IMS runs on this peak. Give it for each."),
     ] = None,
     no_align: Annotated[bool, Option("--no-align", help="Take retention times as they are.")] = False,
     min_detected: Annotated[
@@ -50,6 +52,7 @@ def _with_matching(
 ) -> "Analysis":
     from msgspec.structs import asdict, replace
 
+    from ...processing.gcms.across.settings import AlignmentSettings
     from ...processing.ims.across import MatchingSettings, Reference
     from ...records import InputError
 
@@ -63,4 +66,11 @@ def _with_matching(
         except ValueError:
             cause = "must be a retention time in seconds and a drift time over the RIP's, such as 29.5:1.28"
             raise InputError(f"--reference is {text!r}, and {cause}") from None
-    return replace(analysis, ims=replace(analysis.ims, matching=MatchingSettings(**chosen)))
+    alignment = asdict(analysis.gcms.alignment) | ({"align": False} if no_align else {})
+    if flags["min_detected"] is not None:
+        alignment["min_detected"] = flags["min_detected"]
+    return replace(
+        analysis,
+        ims=replace(analysis.ims, matching=MatchingSettings(**chosen)),
+        gcms=replace(analysis.gcms, alignment=AlignmentSettings(**alignment)),
+    )

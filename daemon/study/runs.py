@@ -1,14 +1,14 @@
-"""A sample's data, from a file or from the store, as a stream that can be read more than once."""
+"""What can be told of a sample before the work: whether it is there, and of which kind."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple, Self
 
 from ...drivers import open_trace
-from ...drivers.formats.gcms import recognise
-from ...records import Description, Gap, InputError, Scans
+from ...records import Description, InputError
 from ...records.streams import Kind
 from ...storage import Store
+from ..gcms_files import gcms_content
 from .samples import Sample
 
 
@@ -18,12 +18,6 @@ class Reporter(NamedTuple):
     progress: Callable[[float], None]
     warn: Callable[[str], None]
     fail: Callable[[InputError], None]  # a sample is left out
-
-
-class Run(NamedTuple):
-    description: Description
-    events: Iterator[Scans | Gap]
-    warnings: list[str]  # complete once the events are read
 
 
 class Runs:
@@ -43,20 +37,19 @@ class Runs:
     def check(self, sample: Sample) -> None:
         """Raises InputError if what the row names is not there."""
         if sample.file is None:
-            self.open(sample)
+            self._description(sample)
         elif not sample.file.exists():
             raise InputError(f"{sample.file}: there is no such file")
 
     def kind(self, sample: Sample) -> Kind:
         """Raises InputError if the run cannot be opened."""
-        if sample.file is not None and recognise(sample.file) is not None:
+        if sample.file is not None and gcms_content(sample.file, None) is not None:
             return "gcms"
-        return self.open(sample).description.kind
+        return self._description(sample).kind
 
-    def open(self, sample: Sample) -> Run:
+    def _description(self, sample: Sample) -> Description:
         if sample.file is not None:
-            trace = open_trace(sample.file)
-            return Run(trace.description, trace.blocks(), trace.warnings)
+            return open_trace(sample.file).description
         assert sample.recording is not None
-        self._store = store = self._store or Store(self._data)
-        return Run(store.description(sample.recording), store.events(sample.recording), [])
+        self._store = self._store or Store(self._data)
+        return self._store.description(sample.recording)

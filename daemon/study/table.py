@@ -5,47 +5,40 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, TextIO
 
-import numpy as np
-
-from ...drivers.formats.cells import Mark, is_missing, possible_marks, to_number
-from ...drivers.formats.source import excerpt
-from ...processing.ims.across.dilution import dilution_factors
-from ...processing.study.table import Feature, StudyTable
-from ...records import InputError
-from ...records.streams import LARGEST_VALUE, Array, Mask
+from ...processing.study.table import StudyTable
+from ...records.streams import Array, Mask
 from ...storage.export import write_csv
-from .samples import STANDARD, RowErrors, Sample, Study, unescaped
+from .samples import STANDARD, Sample, Study, unescaped
+
+_BOX = ("retention_start_s", "retention_end_s", "rip_relative_start", "rip_relative_end")
+_DESCRIBED = ("retention_s", "rip_relative", "retention_index", "name", "artefact", "internal_standard", "unit")
 
 
 @dataclass(eq=False)
 class FeatureTable:
+    """A `StudyTable` with its sheet, so that it can be written as one."""
+
     study: Study
-    samples: list[Sample]  # those that could be read, in the sheet's order
-    labels: list[str]
-    values: Array  # NaN for an empty cell
-    detected: Mask  # False where a value was filled in, or is empty
-    positions: list[dict[str, float]] = field(default_factory=list)  # of each feature, where they are known
-    scales: dict[str, Array] = field(default_factory=dict)  # what each row is divided by, by the name of the method
+    table: StudyTable
+    rip_heights: dict[str, float] = field(default_factory=dict)  # of GC-IMS runs, by the sample's name
 
     @property
-    def table(self) -> StudyTable:
-        samples = [self.study.info(sample) for sample in self.samples]
-        return StudyTable(samples, [Feature(label=label) for label in self.labels], self.values, self.detected)
+    def samples(self) -> list[Sample]:
+        """Those that are in the table, in the sheet's order."""
+        names = {sample.name for sample in self.table.samples}
+        return [sample for sample in self.study.samples if sample.name in names]
 
-    def normalise(self, method: str) -> list[str]:
-        """Gives warnings."""
-        if method == "pqn":
-            # A blank is not a dilute breath: it would be scaled up until it looked like one.
-            breaths = np.array([sample.role == "breath" for sample in self.samples])
-            rows = breaths if breaths.any() else ~breaths
-            factors = np.ones(len(self.samples))
-            factors[rows] = dilution_factors(self.values[rows], self.detected[rows])
-        else:
-            factors = self.scales[method]
-        usable = factors > 0
-        self.values = self.values / np.where(usable, factors, 1)[:, None]
-        cause = f"it has nothing to normalise by with {method}, and was left as it is"
-        return [str(self.study.error(self.samples[row], cause)) for row in np.flatnonzero(~usable)]
+    @property
+    def labels(self) -> list[str]:
+        return [feature.label for feature in self.table.features]
+
+    @property
+    def values(self) -> Array:
+        return self.table.values
+
+    @property
+    def detected(self) -> Mask:
+        return self.table.detected
 
     def write(self, out: TextIO) -> None:
         """As a study sheet. Its features are the columns after the last standard one, so that one goes last."""
@@ -74,56 +67,21 @@ class FeatureTable:
             yield {"kind": "sample", **standard, "role": sample.role, "info": info, "values": values}
 
     def features(self) -> list[dict[str, Any]]:
-        positions = self.positions or [{}] * len(self.labels)
-        counts = self.detected.sum(axis=0).tolist()
-        return [
-            {"feature": label, **position, "detected": count}
-            for label, position, count in zip(self.labels, positions, counts, strict=True)
+        """For `--features`. All have the same keys: those that any of them has a value for."""
+        listed = [
+            {
+                "feature": each.label,
+                **{field: getattr(each, field) or None for field in _DESCRIBED},
+                **dict(zip(_BOX, each.box or [None] * len(_BOX), strict=True)),
+                "detected": count,
+                "spectrum": " ".join(f"{m:.10g}:{1000 * i:.0f}" for m, i in zip(each.mz, each.intensity, strict=True)),
+            }
+            for each, count in zip(self.table.features, self.detected.sum(axis=0).tolist(), strict=True)
         ]
+        known = {key for each in listed for key, value in each.items() if value not in (None, "")}
+        return [{key: value for key, value in each.items() if key in known} for each in listed]
 
     def _rows(self) -> Iterator[dict[str, float]]:
+        labels = self.labels
         for row in self.values:
-            yield {
-                label: value for label, value in zip(self.labels, row.tolist(), strict=True) if not math.isnan(value)
-            }
-
-
-def given_table(study: Study, decimal: Mark | None = None) -> FeatureTable:
-    """From a sheet that has a column for each feature."""
-    decimal = decimal or _decimal_mark(study)
-    values, faults = np.full((len(study.samples), len(study.features)), np.nan), list(study.faults)
-    for row, sample in enumerate(study.samples):
-        try:
-            values[row] = [_value(study, sample, heading, decimal) for heading in study.features]
-        except InputError as error:
-            faults.append(error)
-    if faults:
-        raise RowErrors(faults)
-    return FeatureTable(study, study.samples, list(map(unescaped, study.features)), values, ~np.isnan(values))
-
-
-def _value(study: Study, sample: Sample, heading: str, decimal: Mark) -> float:
-    if is_missing(cell := sample.row.cells[heading]):
-        return math.nan
-    if (value := to_number(cell, decimal)) is None or abs(value) > LARGEST_VALUE:
-        cause = f"{excerpt(cell)} is not a number"
-        if not any(character.isdigit() for row in study.sheet.rows for character in row.cells[heading]):
-            cause += "; a column that describes the samples must come before a standard one, such as 'group'"
-        raise study.sheet.error(cause, sample.row, heading)
-    return value
-
-
-def _decimal_mark(study: Study) -> Mark:
-    """That of the first number that can be read only one way."""
-    doubtful = None
-    for row in study.sheet.rows:
-        for heading in study.features:
-            cell = row.cells[heading]
-            if len(marks := possible_marks(cell)) == 1:
-                return marks[0]
-            if marks and ("," in cell or study.sheet.separator == ";"):
-                doubtful = doubtful or (row, heading)
-    if doubtful:
-        cause = "this may have a decimal mark or a thousands separator; give --decimal . or --decimal ,"
-        raise study.sheet.error(cause, *doubtful)
-    return "."
+            yield {label: value for label, value in zip(labels, row.tolist(), strict=True) if not math.isnan(value)}

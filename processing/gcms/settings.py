@@ -8,6 +8,7 @@ from typing import Literal
 import msgspec
 
 from ...records import InputError
+from .across.settings import AlignmentSettings
 from .components.settings import ComponentSettings
 
 Column = Literal["semi-standard", "non-polar", "polar"]
@@ -40,6 +41,7 @@ class GcmsSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fie
     """The `[analysis.gcms]` table of the settings."""
 
     components: ComponentSettings = ComponentSettings()
+    alignment: AlignmentSettings = AlignmentSettings()
     internal_standards: tuple[CompoundSettings, ...] = ()
     targets: tuple[CompoundSettings, ...] = DEFAULT_TARGETS
     least_ion_share: float = 0.1  # of the base peak, for each ion that a compound is found by

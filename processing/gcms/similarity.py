@@ -19,7 +19,10 @@ class TopIons(NamedTuple):
 
     @classmethod
     def of(cls, spectra: Sequence[Spectrum], accurate: bool) -> "TopIons":
-        peaks = Peaks.of(spectra)
+        return cls.of_peaks(Peaks.of(spectra), accurate)
+
+    @classmethod
+    def of_peaks(cls, peaks: Peaks, accurate: bool) -> "TopIons":
         peaks = (peaks.relative() if accurate else peaks.at_unit_mass()).strongest(TOP_IONS)
         mz, intensity = np.zeros((2, peaks.size, TOP_IONS))
         mz[peaks.owner, peaks.places()], intensity[peaks.owner, peaks.places()] = peaks.mz, peaks.intensity

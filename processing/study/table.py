@@ -1,11 +1,12 @@
 """A study's numbers: a row for each sample, and a column for each feature."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import msgspec
 
+from ...records import InputError
 from ...records.recordings import Role
 from ...records.streams import Array, Kind, Mask
 
@@ -44,14 +45,25 @@ class Feature(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     intensity: tuple[float, ...] = ()
     name: str | None = None  # putative
     artefact: str | None = None
+    internal_standard: str | None = None  # GC-MS: the name in the settings of the one that it is
+    accurate: bool = False  # GC-MS: whether `mz` is compared as accurate masses
+    area: float | None = None  # GC-MS: the median of its peaks
+    share: float | None = None  # of the runs, that it was detected in
+    width_s: float | None = None  # at half height; a peak list has none
+    width_relative: float | None = None  # GC-IMS: in drift
+    channel: str | None = None  # traces: the channel's label, where the sheet has a column of that name
+    unit: str = ""  # traces
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Breaths:
-    """Those behind one trace's row. Each array has a row a breath and the table's columns, normalised as the row is."""
+    """What is behind one trace's row. Each array has the table's columns, and is normalised as the row is."""
 
-    exhaled: Array
-    inspired: Array  # the air next before each breath; NaN where there was none
+    exhaled: Array  # a row for each breath that counts
+    inspired: Array  # the air next before each; NaN where there was none
+    # Single scans, evenly thinned to about a thousand. A capnogram and a single-breath method give none of the first.
+    scans: Array  # those selected from the breaths
+    air_scans: Array  # those of the air between them, or all those of a background
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -63,4 +75,27 @@ class StudyTable:
     kind: Kind | None = None  # None for a table that was given
     normalised: tuple[str, ...] = ()  # the methods that were applied, in order
     air: Array | None = None  # for traces, like `values`: each breath sample's own inspired air, or else NaN
-    breaths: list[Breaths] | None = None  # for traces: each sample's; a background's has no rows
+    breaths: list[Breaths] | None = None  # for traces: each sample's; a background's has no breaths
+
+    def take(self, rows: list[int]) -> "StudyTable":
+        return replace(
+            self,
+            samples=[self.samples[row] for row in rows],
+            values=self.values[rows],
+            detected=self.detected[rows],
+            air=None if self.air is None else self.air[rows],
+            breaths=None if self.breaths is None else [self.breaths[row] for row in rows],
+        )
+
+
+class Row(NamedTuple):
+    """One new sample in the columns of a table, before any normalising."""
+
+    values: Array  # NaN as in the table
+    detected: Mask
+    measured: Mask  # False where the sample could not have shown the feature, so that its empty cell says nothing
+    doubts: tuple[str, ...] = ()  # in words, without a name of the sample
+
+
+class MisfitError(InputError):
+    """Why a sample cannot be put in a table's columns. It names no file and no subject, so it may be published."""

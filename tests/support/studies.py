@@ -11,7 +11,8 @@ from msgspec.structs import replace
 from breathd.daemon.cli import main
 from breathd.daemon.study.runs import Reporter
 from breathd.daemon.study.samples import read_study
-from breathd.daemon.study.tabling import make_table
+from breathd.daemon.study.tabling import Request, make_table
+from breathd.daemon.study.work import Means
 from breathd.drivers.simulators.ims import ImsCompound, ImsSimSettings, ImsSimulator, write_mea
 from breathd.processing import Analysis
 
@@ -91,8 +92,9 @@ def columns_of_listed(listed, table):
     return labels
 
 
-def table_of(sheet, analysis=None):
+def table_of(sheet, analysis=None, **means):
     """The table, and all that was said of it."""
     said = []
     report = Reporter(lambda share: None, said.append, said.append)
-    return make_table(read_study(sheet), analysis or Analysis(), sheet.parent, report), said
+    request, means = Request(analysis=analysis or Analysis()), Means(**{"data": sheet.parent, "jobs": 1} | means)
+    return make_table(read_study(sheet), request, means, report), said

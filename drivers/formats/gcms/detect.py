@@ -91,8 +91,8 @@ def read_run(path: str | Path) -> RunFile:
     return RunFile(format=format, run=_RUN_READERS[format](source), warnings=source.warnings)
 
 
-def read_spectra(path: str | Path, encoding: str | None = None) -> SpectraFile:
-    """Every entry of a library or a peak list."""
+def read_spectra(path: str | Path, encoding: str | None = None, *, lesser: bool = False) -> SpectraFile:
+    """Every entry of a library or a peak list. `lesser` adds the peaks of which AMDIS has no best model."""
     source = Source(path)
     format = _format(source)
     if format is None and re.match(r"\s*name *:", _as_text(source.head(_HEAD_LENGTH)), re.IGNORECASE):
@@ -100,7 +100,8 @@ def read_spectra(path: str | Path, encoding: str | None = None) -> SpectraFile:
     if format not in _SPECTRA_READERS:
         formats = "MSP, MSL, AMDIS ELU, JCAMP-DX or a table of spectra"
         raise source.error(_mismatch(source, format, "a library or a peak list", formats))
-    spectra = _SPECTRA_READERS[format](source, read_text(source, encoding))
+    text = read_text(source, encoding)
+    spectra = read_elu(source, text, lesser) if format == "amdis-elu" else _SPECTRA_READERS[format](source, text)
     filled = [spectrum for spectrum in spectra if spectrum.intensity.any()]
     if not filled:
         raise source.error("there are no spectra in the file")

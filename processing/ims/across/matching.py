@@ -35,6 +35,8 @@ class Feature(NamedTuple):
     rip_relative: float
     box: Box
     detected: int  # in how many runs
+    width_s: float = 0.0  # at half height
+    width_relative: float = 0.0
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -89,7 +91,8 @@ def match_runs(peaks: Sequence[Sequence[ImsPeak]], settings: MatchingSettings) -
             runs[run].ions[len(features)] = ion
         at = float(positions.retention_s[group]), float(positions.rip_relative[group])
         box = _consensus_box(*at, [ion.peak for _, ion in members])
-        features.append(Feature(new_label(*at, labels), *at, box, len(members)))
+        widths = float(positions.width_s[group]), float(positions.width_relative[group])
+        features.append(Feature(new_label(*at, labels), *at, box, len(members), *widths))
     return Matching(features, [runs[run] for run in range(len(peaks))])
 
 

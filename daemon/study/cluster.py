@@ -1,0 +1,95 @@
+"""Jobs on a Dask cluster. Each takes its data along, so the workers need neither the files nor the store."""
+
+import concurrent.futures
+import dataclasses
+import logging
+import secrets
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from ...records import InputError
+from .jobs import Job, Outcome, perform
+from .sources import InFile, InStore
+
+CONNECT_S = 10.0
+JOBS_A_THREAD = 2  # that are sent ahead: enough to keep a worker busy, and few enough for the scheduler's memory
+LOOK_S = 1.0  # how often it looks for new workers, or a lost scheduler
+
+
+class Cluster:
+    def __init__(self, address: str, warn: Callable[[str], None]) -> None:
+        try:
+            import distributed
+        except ImportError:
+            raise InputError("--scheduler needs Dask, which comes with: pip install 'breathd[dask]'") from None
+        self._dask: Any = distributed
+        self._address, self._warn = address, warn
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs tracebacks of what is reported here
+        try:
+            self._client: Any = distributed.Client(address, timeout=CONNECT_S, set_as_default=False)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            raise InputError(f"--scheduler {address}: no Dask scheduler answers there ({error})") from None
+
+    def close(self) -> None:
+        self._client.close()
+
+    def run(self, jobs: list[Job]) -> Iterator[tuple[int, Outcome]]:
+        """Each job's position and outcome, as they finish. The scheduler gives a dead worker's jobs to another."""
+        waiting, sent, told = deque(range(len(jobs))), dict[Any, int](), False
+        try:
+            while waiting or sent:
+                threads = sum(self._client.nthreads().values())
+                if not threads and not told:
+                    self._warn(f"--scheduler {self._address} has no workers; waiting for one")
+                told = not threads
+                while waiting and len(sent) < JOBS_A_THREAD * max(threads, 1):
+                    job = waiting.popleft()
+                    try:
+                        sent[self._submit(jobs[job])] = job
+                    except InputError as error:
+                        yield job, Outcome(error=str(error))
+                for future in self._finished(list(sent)):
+                    yield sent.pop(future), self._outcome(future)
+        except (OSError, concurrent.futures.CancelledError, self._dask.client.ClosedClientError):
+            raise InputError(f"--scheduler {self._address}: the connection was lost; run the command again") from None
+
+    def _submit(self, job: Job) -> Any:
+        if isinstance(job.data, InFile | InStore):
+            job = dataclasses.replace(job, data=job.data.packed())
+        with warnings.catch_warnings():
+            # The scheduler keeps a task's arguments, whereas data that was scattered would die with its worker.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self._client.submit(_Task(job), key=f"breathd-{secrets.token_hex(16)}")
+
+    def _finished(self, futures: list[Any]) -> list[Any]:
+        try:
+            self._dask.wait(futures, timeout=LOOK_S, return_when="FIRST_COMPLETED") if futures else None
+        except TimeoutError:
+            if self._client.status != "running":
+                raise ConnectionError from None
+        return [future for future in futures if future.done()]
+
+    def _outcome(self, future: Any) -> Outcome:
+        try:
+            return future.result()
+        except self._dask.KilledWorker:
+            return Outcome(error="every worker that took it died, perhaps for want of memory")
+        except (OSError, concurrent.futures.CancelledError):
+            raise
+        except Exception as error:  # `perform` raises nothing, so the job could not even be loaded
+            cause = f"the cluster cannot run breathd's jobs ({error!r:.200})"
+            raise InputError(f"--scheduler {self._address}: {cause}; install breathd on it and its workers") from None
+        finally:
+            future.release()
+
+
+class _Task:
+    """Opaque, or Dask would take the job apart in search of futures."""
+
+    def __init__(self, job: Job) -> None:
+        self._job = job
+
+    def __call__(self) -> Outcome:
+        return perform(self._job)

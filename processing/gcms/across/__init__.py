@@ -1,0 +1,1 @@
+"""GC-MS compounds across the runs of a study."""
