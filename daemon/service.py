@@ -18,6 +18,7 @@ from .analyst import Analyst
 from .broker import EmbeddedBroker, embedded_broker
 from .clock import Clock
 from .gateway import Gateway
+from .health.metrics import Metrics
 from .health.notify import Notifier
 from .health.watchdog import Output, Watchdog
 from .home_assistant import Discovery
@@ -51,6 +52,7 @@ class Daemon:
         self._started_s = self._clock.steady_s()
         self._drivers: list[SupervisedDriver] = []
         self._failure: BaseException | None = None
+        self._metrics = Metrics(settings.data)
         self._notifier, self._rounds, self._summary = Notifier(), 0, ""
 
     @contextlib.asynccontextmanager
@@ -73,11 +75,10 @@ class Daemon:
             self._influx = InfluxOutput(settings, self._writer, reader, self._clock) if settings.influx.url else None
             self._outputs: dict[str, Output] = {OUTPUT: self._mqtt} | ({RESULTS: self._influx} if self._influx else {})
             self._alarms = Alarms(settings, self._writer, reader, self._clock, self._backlogs)
-            api = Api(
-                settings, self._writer, reader, self._alarms, address, self.status, self._clock, door=doors["http"]
-            )
+            parts = self._writer, reader, self._alarms, address, self.status, self._clock
+            api = Api(settings, *parts, metrics=self._metrics_text, door=doors["http"])
             analyst = Analyst(self._writer)
-            self._writer.listeners += [self._mqtt.hear, self._alarms.hear, api.hear, analyst.hear]
+            self._writer.listeners += [self._mqtt.hear, self._alarms.hear, api.hear, analyst.hear, self._metrics.hear]
             http = await api.listen(settings.http_port)
             stack.push_async_callback(api.close)
             self.addresses = {"zmq": gateway.endpoint, "mqtt": str(address), "http": http}
@@ -125,6 +126,9 @@ class Daemon:
             alarms=self._alarms.current(),
             **asdict(inside),
         )
+
+    async def _metrics_text(self) -> bytes:
+        return self._metrics.text(await self.status())
 
     def _backlogs(self) -> dict[str, int]:
         return {name: output.backlog for name, output in self._outputs.items()}

@@ -73,6 +73,7 @@ class InstrumentStatus(msgspec.Struct, frozen=True, kw_only=True):
     scan_interval_s: float | None
     late: bool  # its latest scans came from a backlog
     driver_backlog: int
+    spool_bytes: int
     capnograph: str | None
     started: StartedRecording | None
     recording: RecordingStatus | None
@@ -192,6 +193,7 @@ def _instrument(station: Station, info: Info, settings: Settings) -> InstrumentS
         scan_interval_s=median(source.intervals_s) if source and source.intervals_s else None,
         late=source is not None and source.late,
         driver_backlog=source.backlog if source else 0,
+        spool_bytes=source.spool_bytes if source else 0,
         capnograph=own.capnograph if own else None,
         started=None if plan is None else _started(log.latest_part(plan)),
         recording=None if row is None else _recording(log, row),

@@ -63,6 +63,9 @@ def _as_published(result: type[Result]) -> Schema:
     schema = _schema(types.type_info(result))
     own = schema["properties"]
     schema["properties"] = {"kind": own["kind"]} | added | {"late": late} | own
+    if not result.stored:
+        preview = "it was shown while the store took no scans, and comes again as `late`"
+        schema["properties"]["preview"] = {"const": True, "description": preview}
     schema["required"][1:1] = added
     return schema
 

@@ -16,10 +16,8 @@ def test_a_real_scraper_reads_what_a_replay_did_and_nothing_of_its_subject(lab):
     daemon, port = Daemon(lab).start(), free_port()
     scrape = {"job_name": "breathd", "scrape_interval": "200ms", "static_configs": [{"targets": [daemon.url[7:]]}]}
     (config := lab.folder / "scrape.yml").write_text(json.dumps({"scrape_configs": [scrape]}))
-    lab.start(
-        [program("victoria-metrics"), f"-httpListenAddr=127.0.0.1:{port}", f"-promscrape.config={config}"]
-        + [f"-storageDataPath={lab.folder / 'vm'}"]
-    )
+    flags = [f"-httpListenAddr=127.0.0.1:{port}", f"-promscrape.config={config}", f"-storageDataPath={lab.folder}/vm"]
+    lab.start([program("victoria-metrics"), *flags])
     lab.run(*daemon.replay(path, "--subject", "P-4711"))
     wait_for(lambda: daemon.status()["mqtt"]["backlog"] == 0 and accepts(port), "the broker and the scraper")
 
