@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from ...processing.study.identity.checks import Check
+from ...processing.study.identity.checks import Check, none_failed
 from ...processing.study.identity.confirm import Identity
 from ...processing.study.identity.library import Entry
 from ...processing.study.identity.mixes import Placing
@@ -15,6 +15,7 @@ from .terminal import counted, show, table
 
 MOST_DROPPED = 4  # ions in a line
 NOTABLE_SHARE = 0.02  # of the base peak: a dropped ion below it is only counted
+LARGE_SHARE = 0.05  # and one above this is missed when the entry is matched
 FEW_DEVIATIONS = 100  # from so many, the tolerance is still uncertain by a tenth
 RETENTION = {"index": "+.1f", "relative_retention": "+.4f", "time_s": "+.1f"}
 
@@ -58,6 +59,8 @@ def show_entries(verdicts: Sequence[Entry], written: Path | None) -> None:
     where = "" if not built else f" The library is in {written}." if written else " To keep them, give -o FILE.msp."
     headings = ["compound", "built", "level>", "index>", "ions>", "dropped, or failed"]
     show(table(headings, rows), "", f"{built} of {len(verdicts)} built.{where}", *_unchecked(verdicts))
+    if any(ion.reason == "too_few_levels" and ion.share >= LARGE_SHARE for each in verdicts for ion in each.dropped):
+        show("Large ions were seen at too few levels. Higher or closer levels would keep them.")
 
 
 def show_tolerances(found: Sequence[Tolerance], runs: int, settings: IdentificationSettings, index_from: str) -> None:
@@ -118,25 +121,26 @@ def _show_evidence(verdict: Identity) -> None:
 
 
 def why(checks: Sequence[Check]) -> str:
-    """The count of samples is left out where another criterion explains it."""
+    """The shape of a peak that is not the compound is of no interest, so only the first stage that fails is told."""
     failed = [check for check in checks if check.passed is False]
-    explained = any(check.criterion in ("match", "reverse_match", "retention", *RETENTION) for check in failed)
-    return "; ".join(_failure(check) for check in failed if check.criterion != "samples" or not explained)
+    first = [check for check in failed if check.criterion in ("match", "reverse_match", "retention", *RETENTION)]
+    return "; ".join(map(_failure, first or [check for check in failed if check.criterion == "samples"] or failed))
 
 
 def _failure(check: Check) -> str:
     if check.value is None or check.limit is None:
         return f"{check.criterion}: {check.note}"
-    side = "beyond" if abs(check.value) > check.limit else "short of"
+    side = "beyond" if check.limit_is == "most" else "short of"
     note = f" ({check.note})" if check.note else ""
     return f"{check.criterion} {check.value:g} is {check.missed_by:g} {side} {check.limit:g}{note}"
 
 
 def _unchecked(verdicts: Iterable[Standard | Entry | Identity]) -> list[str]:
+    """For those that passed, since it is there that a gap matters."""
     names: dict[tuple[str, str | None], list[str]] = {}
     for verdict in verdicts:
         for check in verdict.checks:
-            if check.passed is None:
+            if check.passed is None and none_failed(verdict.checks):
                 names.setdefault((check.criterion, check.note), []).append(verdict.name)
     return [
         f"Not checked for {own[0] if len(own) == 1 else counted(len(own), 'compound')}: {criterion}, since {note}."

@@ -102,7 +102,11 @@ class Work:
             )
         self._print(found, lambda: views.show_tolerances(found, len(tubes), self._settings, bench.settings.index_from))
 
-    def confirm(self, names: Sequence[str], same_sequence: bool) -> None:
+    def confirm(self, names: Sequence[str], same_sequence: bool, plot: Path | None) -> None:
+        if plot is not None:
+            from .plot import check_destination  # Matplotlib is slow to import
+
+            check_destination(plot)
         labels, faults = self._labels(None)
         faults += pair_faults(self._study.rows, labels)
         faults += needs.enough(self._study.rows, "breath", self._settings.least_samples)
@@ -111,8 +115,13 @@ class Work:
         entries = needs.chosen_entries(path, listed.spectra, names)
         tubes, bench = self._tubes(labels, ["breath", "background", "standard"], faults, Library.build(listed.spectra))
         scoring = self._study.analysis.scoring
-        verdicts = confirm_identities(entries, tubes, bench.extract, self._settings, scoring, same_sequence)
+        found = confirm_identities(entries, tubes, bench.extract, self._settings, scoring, same_sequence)
+        verdicts = [each.verdict for each in found]
         self._print(verdicts, lambda: views.show_identities(verdicts, in_full=bool(names)))
+        if plot is not None:
+            from .plot_identity import draw
+
+            draw(found, plot)
 
     def _judged(
         self, plan: Path | None, levels: int, output: Path | None

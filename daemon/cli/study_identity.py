@@ -123,6 +123,7 @@ def confirm(
     same_sequence: Annotated[
         bool, Option("--same-sequence", help="The library's standards were run in one sequence with these samples.")
     ] = False,
+    plot: Annotated[Path | None, Option(metavar="PNG", help="Overlay the main ions in the strongest samples.")] = None,
     json: o.Json = False,
     data: o.Data = None,
     config: o.Config = None,
@@ -132,7 +133,7 @@ def confirm(
     study = StudyInput(sheet, library=library, ladder=ladder, data=data, config=config, encoding=encoding)
     limits = {"index_tolerance": index_tolerance, "relative_tolerance": relative_tolerance}
     with _work(study, json, sample_match=match, time_tolerance_s=time_tolerance_s, **limits) as work:
-        work.confirm(compound or [], same_sequence)
+        work.confirm(compound or [], same_sequence, plot)
 
 
 def _work(study: StudyInput, json: bool, **flags: Any) -> "Work":

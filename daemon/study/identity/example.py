@@ -24,14 +24,16 @@ PAIRS = 5
 SEQUENCE_SHIFT_S = 6.0  # by which the samples' sequence is later than the standards'
 
 
-def write_example(folder: Path, instrument: GcmsSimSettings = INSTRUMENT) -> list[tuple[str, str]]:
+def write_example(
+    folder: Path, instrument: GcmsSimSettings = INSTRUMENT, compounds: Sequence[MassSpectrum] = ()
+) -> list[tuple[str, str]]:
     """Writes `identity/` in the folder, and gives what each command shows, with the command.
 
     Of three candidates, the first has a contaminant ion under it in the standards, and is on the breath. So is an
     isomer of the second, but not the second itself. The third comes from the solvent, and is in the blank too.
     """
     (folder := folder / "identity").mkdir(parents=True, exist_ok=True)
-    present, absent, solvent = compounds = catalogue(instrument.accurate_mass).breath[1:4]
+    present, absent, solvent = compounds = compounds or catalogue(instrument.accurate_mass).breath[1:4]
     write_msp([replace(each, fields={}) for each in compounds], folder / "reference.msp")
     classes = zip(compounds, ("ketone", "aldehyde", "alcohol"), strict=True)
     _write_sheet(folder / "candidates.csv", [{"name": each.name, "class": name} for each, name in classes])

@@ -10,7 +10,7 @@ from ....records.scores import OnBreath
 from ....records.spectra import MassSpectrum
 from ...gcms import Library
 from ...scoring import ScoringSettings
-from .checks import Check, figure, none_failed
+from .checks import Check, deciding, figure, none_failed
 from .entries import Retention, one_line
 from .quality import ions_to_check, quality_checks
 from .reference_ion import Ions, choose_ions, pairs_of, reference_check, rescore
@@ -46,6 +46,20 @@ class Identity(msgspec.Struct, frozen=True, kw_only=True, tag_field="kind", tag=
     samples: tuple[Evidence, ...] = ()
 
 
+class Overlay(NamedTuple):
+    """The main ions in one sample, for a drawing."""
+
+    sample: str
+    retention_s: float
+    ions: MassSpectrum  # as the entry has them
+    traces: Traces
+
+
+class Confirmation(NamedTuple):
+    verdict: Identity
+    overlays: tuple[Overlay, ...] = ()
+
+
 class Case(NamedTuple):
     """A compound against one feature, as far as spectrum and retention go."""
 
@@ -66,7 +80,7 @@ def confirm_identities(
     settings: IdentificationSettings,
     scoring: ScoringSettings,
     same_sequence: bool = False,
-) -> list[Identity]:
+) -> list[Confirmation]:
     """One for each entry. `same_sequence` says that the entries' standards were run with all of these samples."""
     library, tubes = Library.build(entries), sorted(tubes, key=lambda tube: tube.label.name)
     samples = [tube for tube in tubes if tube.label.role in ("breath", "background")]
@@ -87,8 +101,9 @@ def confirm_identities(
         if isinstance(case, Case):
             ions, shapes, gaps = wanted[number]
             shaped, filled = [next(traces) for _ in shapes], {each.tube: next(traces) for each in gaps}
-            case = _verdict(case, ions, shaped, rescore(case.suspect, ions, filled, scoring), settings)
-        verdicts.append(case)
+            verdicts.append(_verdict(case, ions, shaped, rescore(case.suspect, ions, filled, scoring), settings))
+        else:
+            verdicts.append(Confirmation(case))
     return verdicts
 
 
@@ -147,14 +162,14 @@ def _verdict(
     traces: Sequence[Traces | None],
     scores: list[OnBreath] | None,
     settings: IdentificationSettings,
-) -> Identity:
-    entry = case.sought.spectrum
-    shapes = {
-        peak.tube: quality_checks(peak, ions_to_check(entry, peak, settings), own, settings)
-        for peak, own in zip(_for_shapes(case, settings), traces, strict=True)
-    }
+) -> Confirmation:
+    entry, shapes, overlays = case.sought.spectrum, {}, []
+    for peak, own in zip(_for_shapes(case, settings), traces, strict=True):
+        main = ions_to_check(entry, peak, settings)
+        shapes[peak.tube] = quality_checks(peak, main, own, settings)
+        overlays += [Overlay(peak.tube.label.name, peak.retention_s, main, own)] if own else []
     samples = Check.at_least("samples", case.passing, settings.least_samples, f"of the {len(case.strongest)} strongest")
-    later = [reference_check(ions, scores), *_deciding(list(shapes.values()), len(shapes) // 2 + 1)]
+    later = [reference_check(ions, scores), *deciding(list(shapes.values()), len(shapes) // 2 + 1)]
     evidence = tuple(
         Evidence(
             sample=peak.tube.label.name,
@@ -167,8 +182,8 @@ def _verdict(
         for peak, checks in zip(case.strongest, case.checks, strict=True)
     )
     indices = [each.retention_index for each in evidence if each.retention_index]
-    earlier = _deciding(case.checks, settings.least_samples)
-    return Identity(
+    earlier = deciding(case.checks, settings.least_samples)
+    verdict = Identity(
         name=entry.name,
         inchikey=entry.inchikey,
         confirmed=none_failed([samples, *later]),
@@ -181,27 +196,4 @@ def _verdict(
         checks=(samples, *earlier, *later),
         samples=evidence,
     )
-
-
-def _deciding(samples: Sequence[Sequence[Check]], needed: int) -> list[Check]:
-    """For each criterion, the sample on which it turns: if three must pass, the third best.
-
-    A sample that a criterion does not apply to cannot fail it, and so counts as the best.
-    """
-    deciding = []
-    for criterion in dict.fromkeys(check.criterion for checks in samples for check in checks):
-        own = [check for checks in samples for check in checks if check.criterion == criterion]
-        tested = sorted((check for check in own if check.passed is not None), key=_badness)
-        place = min(needed, len(samples)) - 1 - (len(samples) - len(tested))
-        if not tested:
-            deciding.append(own[0])
-        elif place >= 0 or tested[0].passed:
-            deciding.append(tested[max(place, 0)])
-    return deciding
-
-
-def _badness(check: Check) -> tuple[bool, float]:
-    if check.value is None or not check.limit:
-        return not check.passed, float("inf")
-    larger_is_better = check.criterion in ("match", "reverse_match", "gaussian", "ion_shape")
-    return not check.passed, (-check.value if larger_is_better else abs(check.value)) / check.limit
+    return Confirmation(verdict, tuple(overlays))

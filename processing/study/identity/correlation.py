@@ -28,5 +28,18 @@ def correlating(abundances: Array, compound: Array, least_levels: int, least_gro
     return kept
 
 
+def responding(compound: Array, levels: Array, least_levels: int, least_growth: float) -> tuple[int, Mask]:
+    """The most levels in a row over which a compound grows with its amount, and where it does over enough.
+
+    Its ions rise together whenever its peak does, so without this an internal standard could pass by chance.
+    """
+    for count in range(least_levels, 1, -1):
+        if (kept := correlating(compound[:, None], levels, count, least_growth)[:, 0]).any():
+            stretches = rising_stretches(compound * kept, count)
+            longest = max(each.stop - each.start for each in stretches)
+            return (longest, kept) if count == least_levels else (count, np.zeros_like(kept))
+    return min(len(levels), 1), np.zeros(len(levels), dtype=np.bool_)
+
+
 def _keeps_up(ion: Array, compound: Array, least_growth: float) -> bool:
     return bool(0 < compound[0] < compound[1] and ion[1] / ion[0] >= (compound[1] / compound[0]) ** least_growth)

@@ -10,12 +10,12 @@ import numpy as np
 from ....records.spectra import MassSpectrum
 from ....records.streams import Array, Mask
 from ...gcms import Library
-from ...gcms.peaks import unit_mass
 from .checks import Check, figure
-from .correlation import correlating, rising_stretches
+from .correlation import correlating, responding, rising_stretches
 from .entries import Retention, one_line
+from .series import Series, series_of
 from .settings import IdentificationSettings
-from .standards import Judged, holding
+from .standards import Judged
 from .traces import Extract, Traces, Wanted, profile_of
 from .tubes import Matched, Tube
 
@@ -48,16 +48,6 @@ class Built(NamedTuple):
     spectrum: MassSpectrum | None = None
 
 
-class Series(NamedTuple):
-    """The levels at which a standard's peak was found unsaturated, from the lowest."""
-
-    levels: list[float]
-    peaks: list[list[Matched]]  # the replicates of each level
-    mz: Array
-    abundances: Array  # levels by ions
-    compound: Array  # the abundance of its key ion
-
-
 def build_entries(
     standards: Sequence[Judged],
     tubes: Sequence[Tube],
@@ -66,7 +56,7 @@ def build_entries(
     settings: IdentificationSettings,
 ) -> list[Built]:
     """One for each standard."""
-    series = [_series(each, tubes, reference, settings) for each in standards]
+    series = [series_of(each, tubes, reference, settings) for each in standards]
     peaks = [(own.mz, replicates[0]) for own in series if own for replicates in own.peaks]
     traces = iter(extract([Wanted(peak.tube, mz, peak.retention_s, peak.component.width_s) for mz, peak in peaks]))
     return [
@@ -75,46 +65,6 @@ def build_entries(
         else Built(Entry(name=each.verdict.name, built=False, checks=each.verdict.checks))
         for each, own in zip(standards, series, strict=True)
     ]
-
-
-def _series(
-    standard: Judged, tubes: Sequence[Tube], reference: Library, settings: IdentificationSettings
-) -> Series | None:
-    if not standard.verdict.accepted or (top := standard.peak) is None:
-        return None
-    found: dict[float, list[Matched]] = {}
-    for tube in holding(standard.verdict.name, tubes):
-        # A weak level matches nothing well, so it need only have the key ion at the right time.
-        expected_s = tube.same_place_s(top.tube, top.retention_s)
-        near = tube.near(expected_s, settings.time_tolerance_s)
-        near = [each for each in near if tube.heights(each, [standard.key_mz])[0] > 0]
-        peaks = tube.matches(near, reference, [top.entry])
-        best = max((peak.reverse_match for peak in peaks), default=0) - tube.settings.match_margin
-        peaks = [peak for peak in peaks if peak.reverse_match >= best]
-        peak = min(peaks, key=lambda peak: abs(peak.retention_s - expected_s), default=None)
-        if peak and tube.label.level and not peak.component.saturated:
-            found.setdefault(tube.label.level, []).append(peak)
-    levels = sorted(found)
-    mz = _ions([peak for level in reversed(levels) for peak in found[level]])
-
-    def abundances(mz: Array) -> Array:
-        rows = [np.median([peak.tube.ion_areas(peak.component, mz) for peak in found[level]], 0) for level in levels]
-        return np.array(rows).reshape(len(levels), len(mz))
-
-    return Series(
-        levels, [found[each] for each in levels], mz, abundances(mz), abundances(np.array([standard.key_mz]))[:, 0]
-    )
-
-
-def _ions(peaks: Sequence[Matched]) -> Array:
-    """Each once, at the mass that the first peak to have it gives."""
-    mz = np.empty(0)
-    for peak in peaks:
-        own = np.array(peak.component.mz)[np.argsort(peak.component.intensity)[::-1]]
-        own = own if peak.tube.scanned.accurate else unit_mass(own).astype(np.float64)
-        repeated = np.tril(peak.tube.same_ions(own, own), -1).any(axis=1) | peak.tube.same_ions(own, mz).any(axis=1)
-        mz = np.r_[mz, own[~repeated]]
-    return np.sort(mz)
 
 
 def _built(
@@ -127,8 +77,12 @@ def _built(
     name, abundances, least = standard.verdict.name, series.abundances, settings.least_levels
     shaped = np.array([_well_shaped(*each, settings) for each in zip(traces, abundances, strict=True)], np.bool_)
     kept = correlating(abundances, series.compound, least, settings.least_growth) & shaped.reshape(abundances.shape)
-    rising = max((each.stop - each.start for each in rising_stretches(series.compound, 1)), default=0)
-    checks = [*standard.verdict.checks, Check.at_least("levels", rising, least, "unsaturated, and rising")]
+    rising, responds = responding(series.compound, np.array(series.levels), least, settings.least_growth)
+    kept &= responds[:, None]
+    checks = [
+        *standard.verdict.checks,
+        Check.at_least("levels", rising, least, "in a row, at which it is unsaturated and grows with the level"),
+    ]
     if not any(traces):
         checks.append(Check.skipped("ion_shape", "it needs raw runs"))
     if rising < least or not kept.any():
@@ -136,6 +90,7 @@ def _built(
         return Built(Entry(name=name, built=False, checks=tuple(checks)))
 
     row = max(range(len(kept)), key=lambda row: (kept[row].sum(), row))
+    chosen = series.peaks[row][0]
     own, shares = kept[row], abundances[row] / abundances[row, kept[row]].max()
     dropped = [
         DroppedIon(mz=float(series.mz[ion]), share=figure(shares[ion]), reason=_reason(series, ion, shaped[row], least))
@@ -143,10 +98,8 @@ def _built(
         if shares[ion] > 0 and not own[ion]
     ]
     key = int(np.where(own, shares, 0).argmax())
-    retention = _retention(
-        [peak for row in np.flatnonzero(kept[:, key]) for peak in series.peaks[row]], series.peaks[row][0]
-    )
-    source = reference.spectrum(series.peaks[row][0].entry)
+    retention = _retention([peak for row in np.flatnonzero(kept[:, key]) for peak in series.peaks[row]], chosen)
+    source = reference.spectrum(chosen.entry)
     spectrum = MassSpectrum(
         mz=series.mz[own],
         intensity=np.array([figure(BASE_PEAK * share) for share in shares[own]]),
@@ -154,12 +107,15 @@ def _built(
         inchikey=source.inchikey,
         formula=source.formula,
         retention_s=retention.time_s,
-        retention_indices={series.peaks[row][0].tube.settings.column: retention.index} if retention.index else {},
+        retention_indices={chosen.tube.settings.column: retention.index} if retention.index else {},
         fields=retention.fields() | {"comments": f"The ions that rise with the level, at level {series.levels[row]:g}"},
     )
+    # Ours. If the series is too weak, so few ions are left that the entry is no longer the compound's spectrum.
+    (ranking,) = reference.rank_among([spectrum], [chosen.entry], chosen.tube.settings, chosen.tube.scanned)
+    checks.append(Check.at_least("entry_match", ranking.match[0], settings.standard_match, "on the ions that rise"))
     verdict = Entry(
         name=name,
-        built=True,
+        built=checks[-1].passed is True,
         level=series.levels[row],
         retention_s=retention.time_s,
         retention_index=retention.index,
@@ -170,7 +126,7 @@ def _built(
         dropped=tuple(dropped),
         checks=tuple(checks),
     )
-    return Built(verdict, spectrum)
+    return Built(verdict, spectrum if verdict.built else None)
 
 
 def _well_shaped(traces: Traces | None, abundances: Array, settings: IdentificationSettings) -> Mask:

@@ -37,7 +37,9 @@ def quality_checks(
     if (profile := profile_of(traces, ions.intensity)) is None:
         return [Check.failed(criterion, "the main ions show no peak") for criterion in (*SHAPE_CRITERIA, "ion_ratios")]
     clear = profile.clear(ions.intensity * _size(profile.heights, ions)) | (ions.intensity == 1)
-    worst = int(np.where(clear, profile.correlations, np.inf).argmin())
+    # A small ion that the ratios allow to be missing has no shape to judge.
+    shown = (clear & (ions.intensity > settings.ratio_floor)) | profile.clear(profile.heights)
+    worst = int(np.where(shown, profile.correlations, np.inf).argmin())
     return [
         Check.at_least("gaussian", profile.gaussian_r2(), settings.least_gaussian_r2),
         Check.within("asymmetry", profile.asymmetry(), settings.most_asymmetry),

@@ -68,6 +68,11 @@ def holding(name: str, tubes: Sequence[Tube]) -> list[Tube]:
     return sorted(held, key=lambda tube: (-(tube.label.level or 0), tube.label.name))
 
 
+def weaker_reach_s(peak: Matched, settings: IdentificationSettings) -> float:
+    """How far off less of the same compound may elute. An overloaded peak's apex is late by up to its width."""
+    return settings.time_tolerance_s + (peak.component.width_s or settings.time_tolerance_s)
+
+
 def _options(name: str, tubes: Sequence[Tube], reference: Library, settings: IdentificationSettings) -> list[Judged]:
     """The acceptable peaks of the strongest run that has one unsaturated, or else the nearest miss."""
     if not (entries := reference.named(name)):
@@ -119,7 +124,7 @@ def _against_blanks(peak: Matched, mz: float, tubes: Sequence[Tube], settings: I
     areas = [
         float(blank.ion_areas(component, [mz])[0])
         for blank in blanks
-        for component in blank.near(peak.retention_s, settings.time_tolerance_s)
+        for component in blank.near(peak.retention_s, weaker_reach_s(peak, settings))
     ]
     if not any(areas):
         return Check(criterion="blank", passed=True, limit=settings.blank_multiple, note="no blank has the peak")

@@ -20,8 +20,8 @@ from .settings import IdentificationSettings
 from .tubes import Tube
 
 MAD_TO_SD = 1.4826  # for a normal distribution
-LEAST_PRESENCE = 0.8  # of the runs, for a peak to be taken for a compound of the control
-LEAST_SHARE = 0.01  # of a run's largest peak. A peak list gives no noise, and a trace's time is no test of the method.
+LEAST_PRESENCE = 0.5  # of the runs, for a peak to be taken for a compound of the control
+MOST_PEAKS = 100  # the largest of a run. The paper's control has 97, and a trace's time is no test of the method.
 
 Setting = Literal["index_tolerance", "relative_tolerance", "time_tolerance_s"]
 Track = list[tuple[Tube, float]]  # one compound's retention time in each run that has it
@@ -57,16 +57,12 @@ def deviations_of(values: Sequence[float]) -> Array:
 
 
 def track_compounds(tubes: Sequence[Tube], library: Library | None) -> list[Track]:
-    """The clear peaks that most of the runs have. With a library, only those that it names, and internal standards."""
+    """The clear peaks that half of the runs have. With a library, only those that it names, and internal standards."""
     known: list[GcmsFeature] = []
     tracks: dict[str, Track] = defaultdict(list)
     for tube in sorted(tubes, key=lambda tube: tube.label.name):
-        gcms, least_area = tube.settings, LEAST_SHARE * max((each.area for each in tube.components), default=0)
-        clear = [
-            each
-            for each in tube.components
-            if each.area >= least_area and (each.signal_to_noise or np.inf) >= gcms.least_signal_to_noise
-        ]
+        gcms = tube.settings
+        clear = [each for each in tube.components if (each.signal_to_noise or np.inf) >= gcms.least_signal_to_noise]
         if library is not None:
             markers = {marker.retention_s for marker in tube.internal_standards.values()}
             named = zip(clear, library.rank(clear, 1, gcms, tube.scanned), strict=True)
@@ -75,6 +71,7 @@ def track_compounds(tubes: Sequence[Tube], library: Library | None) -> list[Trac
                 for each, ranked in named
                 if with_name(each, ranked, library, gcms).name or each.retention_s in markers
             ]
+        clear = sorted(sorted(clear, key=lambda each: -each.area)[:MOST_PEAKS], key=lambda each: each.index)
         matched = match_features(clear, known, tube.scale, tube.scanned.accurate, gcms)
         known += matched.new
         for component, feature in zip(clear, matched.features, strict=True):

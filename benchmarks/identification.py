@@ -1,0 +1,108 @@
+"""How often identification is right, through files and the commands, on simulated runs of real spectra.
+
+Each seed draws three spectra from MassBank, or without it takes the simulator's own. The first has a contaminant ion
+under it in the standards and is on the breath, the second is there only as an isomer 10 index units later, and the
+third is in the solvent.
+
+    python benchmarks/identification.py [SEEDS]
+"""
+
+import contextlib
+import io
+import json
+import os
+import sys
+import tempfile
+import time
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from breathd.daemon.cli import app
+from breathd.daemon.study.identity import example
+from breathd.drivers.formats.gcms import read_spectra
+from breathd.drivers.simulators.gcms_spectra import COLUMN, LOWEST_MZ
+
+DATA = Path(os.environ.get("BREATHD_TEST_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
+MASSBANK = DATA / "gcms" / "libraries" / "massbank-ei.msp.gz"
+INDICES = (1050, 1410, 780)
+CASES = {
+    "quadrupole": {},
+    "a tenth as many ions": {"counts_per_ion": 200},
+    "a hundredth as many ions": {"counts_per_ion": 2000},
+    "tailing": {"tailing": 0.8},
+    "accurate mass, invented spectra": {"accurate_mass": True},
+}
+
+
+def command(*arguments):
+    out = io.TextIOWrapper(io.BytesIO(), write_through=True)
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(io.StringIO()):
+        app(["study", *map(str, arguments), "--json"], standalone_mode=False)
+    return {each["name"]: each for each in map(json.loads, out.buffer.getvalue().splitlines())}
+
+
+def volatile(spectra):
+    """Those that the simulated instrument scans, and that lack the contaminant's ion."""
+    for each in spectra:
+        mz, scanned = each.mz.round(), each.mz >= LOWEST_MZ
+        if scanned.sum() >= 10 and mz.max() <= 250 and round(example.CONTAMINANT_MZ) not in mz:
+            yield replace(each, mz=mz[scanned], intensity=each.intensity[scanned], retention_s=None)
+
+
+def trial(folder, seed, changes, spectra):
+    rng = np.random.default_rng(seed)
+    chosen = [] if "accurate_mass" in changes or not spectra else rng.choice(len(spectra), 3, replace=False)
+    compounds = [
+        replace(spectra[row], name=f"{spectra[row].name} {index}", retention_indices={COLUMN: index})
+        for row, index in zip(chosen, INDICES, strict=False)
+    ]
+    example.write_example(folder, msgspec.structs.replace(example.INSTRUMENT, seed=seed, **changes), compounds)
+    folder /= "identity"
+    truth = read_spectra(folder / "reference.msp").spectra
+    present, absent, solvent = (each.name for each in truth)
+    build = ["library", folder / "standards.csv", "--library", folder / "reference.msp"]
+    (folder / "paper.toml").write_text("[identification]\nleast_growth = 0")
+    entries, by_rank = command(*build, "-o", folder / "own.msp"), command(*build, "--config", folder / "paper.toml")
+    verdicts = command("confirm", folder / "samples.csv", "--library", folder / "own.msp")
+
+    def clean(entry):
+        return entry["built"] and round(example.CONTAMINANT_MZ) not in np.round(entry["mz"])
+
+    def failed(verdict):
+        return [check["criterion"] for check in verdict["checks"] if check["passed"] is False]
+
+    main = truth[0].mz[truth[0].intensity >= 0.05 * truth[0].intensity.max()]
+    outcome = {
+        "clean entry": clean(entries[present]),
+        "clean by rank alone": clean(by_rank[present]),
+        "has every ion of 5%": np.isin(main.round(), np.round(entries[present]["mz"])).all(),
+        "confirmed": present in verdicts and verdicts[present]["confirmed"],
+        "isomer rejected on index": absent in verdicts and "index" in failed(verdicts[absent]),
+        "solvent's compound refused": "blank" in failed(entries[solvent]),
+    }
+    if missed := [name for name, right in outcome.items() if not right and "rank" not in name]:
+        reasons = [failed(each) for each in (*entries.values(), *verdicts.values())]
+        print(f"  seed {seed}: {missed} {reasons}", file=sys.stderr)
+    return outcome
+
+
+def main(seeds):
+    spectra = list(volatile(read_spectra(MASSBANK).spectra)) if MASSBANK.exists() else []
+    for case, changes in CASES.items():
+        right, started_s = Counter(), time.process_time()
+        for seed in range(seeds):
+            with tempfile.TemporaryDirectory() as folder:
+                os.environ["XDG_CACHE_HOME"] = folder
+                right.update({name: int(each) for name, each in trial(Path(folder), seed, changes, spectra).items()})
+        each_s = (time.process_time() - started_s) / seeds
+        print(
+            f"{case}, of {seeds}: " + ", ".join(f"{name} {count}" for name, count in right.items()), f"({each_s:.1f} s)"
+        )
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 50)
