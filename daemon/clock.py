@@ -1,5 +1,6 @@
 """The daemon's two clocks, as one object that a test can replace."""
 
+import sys
 import time
 
 
@@ -10,4 +11,5 @@ class Clock:
 
     def steady_s(self) -> float:
         """For every timeout and age."""
-        return time.monotonic()
+        # Unlike the monotonic clock it counts a suspension, which would otherwise look like a step of the wall clock.
+        return time.clock_gettime(time.CLOCK_BOOTTIME) if sys.platform == "linux" else time.monotonic()

@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 # Recovery feeds again what came after the last saved state, so this much of the stream bounds its work.
 CHECKPOINT_S = 60.0
 CHECKPOINT_PAUSE_S = 1.0  # a replay at full speed would otherwise spend its time saving
+PROCESSING_FAILED = "processing failed"  # begins the error of a recording whose processor threw
 
 
 class PlannedSetup(msgspec.Struct, frozen=True):
@@ -64,6 +65,12 @@ class Host:
                 self._pipeline.feed(logged.event)
         except Exception as error:
             self._fail(error)
+
+    def copy_of_pipeline(self) -> Pipeline | None:
+        if self._pipeline is None:
+            return None
+        state = decode_state(encode_state(self._pipeline.state), PipelineState)
+        return Pipeline(self._description, self._planned.setup, state)
 
     def add(self, event: Scans | Gap, time_ms: float, late: bool) -> int:
         """Gives the event's number in the log. `time_ms` is when the event begins."""
@@ -130,7 +137,7 @@ class Host:
 
     def _fail(self, error: Exception) -> None:
         expected = isinstance(error, InputError)
-        self._pipeline, self.row.error = None, str(error) if expected else f"processing failed: {error!r}"
+        self._pipeline, self.row.error = None, str(error) if expected else f"{PROCESSING_FAILED}: {error!r}"
         log.error(
             "recording %s of %s gives no more results, and its scans are still stored: %s",
             *(self.row.id, self.row.instrument, self.row.error),

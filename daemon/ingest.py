@@ -43,6 +43,7 @@ class Ingest:
         clock: Clock,
         idle_close_s: float,
     ) -> None:
+        self.paused = False  # drivers are being held, so neither their silence nor a wait for them means anything
         self.refused = 0
         self.last_refusal: str | None = None
         self._log, self._sources, self._recorder, self._plans = store, sources, recorder, plans
@@ -63,6 +64,9 @@ class Ingest:
 
     def tick(self) -> None:
         """Closes the recordings that no further message will close, and ends the waits for a capnograph."""
+        if self.paused:
+            return
+        self._devices.save()
         for waiting in self._recorder.pairings.waiting():
             try:
                 with self._log.savepoint():
@@ -99,6 +103,8 @@ class Ingest:
                 instrument = header.instrument
                 with self._log.savepoint():
                     return self._greet(arrival, header)
+            if isinstance(header, wire.Preview):
+                return _refusal(stream, "hello", "the daemon stores scans again")
             if source is None or source.peer != arrival.peer:
                 return _refusal(stream, "hello", "this connection has not opened that stream")
             instrument, source.heard_s = source.stream.instrument, self._clock.steady_s()
@@ -124,11 +130,10 @@ class Ingest:
             log.warning("refused a message (%d so far) from %s", self.refused, reason)
 
     def _note(self, presence: wire.Presence) -> wire.FromDaemon:
-        if self._devices.of_instrument(presence.instrument) is None:
-            now_s = self._clock.steady_s()
-            if sum(device.present(now_s) for device in self._devices) >= MAX_INSTRUMENTS:
-                return _refusal(presence.stream, "busy", f"the daemon already has {MAX_INSTRUMENTS} instruments")
+        if not self._devices.has_room_for(presence.instrument, MAX_INSTRUMENTS):
+            return _refusal(presence.stream, "busy", f"the daemon already has {MAX_INSTRUMENTS} instruments")
         self._devices.hear(presence)
+        self._devices.save()
         return wire.Ack(stream=presence.stream, seq=0, scans=0)
 
     def _greet(self, arrival: Arrival, hello: wire.Hello) -> wire.FromDaemon:
@@ -137,7 +142,7 @@ class Ingest:
             self._log.withdraw_failure(report, hello.instrument)
         stream = self._log.stream(hello.stream)
         if stream is not None:
-            if (stream.instrument, self._log.description(stream.id)) != (hello.instrument, hello.description):
+            if stream.instrument != hello.instrument or not self._log.is_described_as(stream.id, hello.description):
                 raise InputError("this stream was opened with another instrument or description; use a new stream id")
             if stream.ended:
                 return self._ack(stream)
@@ -151,6 +156,8 @@ class Ingest:
                 stream = StreamRow(hello.stream, hello.instrument, self._plan(hello))
                 self._log.add_stream(stream, hello.description)
             if source is not None:
+                if hello.lost is not None and not source.stream.ended and not stream.seq:
+                    self._recorder.lose_rest(source, hello.lost)
                 self._recorder.close(source, "another stream took over the instrument")
                 if source.stream.plan is not None:
                     self._plans.give_up(source.stream.plan)
@@ -160,7 +167,7 @@ class Ingest:
             shape = f"one {described.kind} run" if described.kind in RUN_KINDS else f"{described.width} channels"
             log.info("%s connected: %s, %s", hello.instrument, described.origin, shape)
         source.peer, source.heard_s, source.left = arrival.peer, now_s, False
-        source.compare_clocks(arrival.time_ms - hello.time_ms, arrival.prompt)
+        source.compare_clocks(hello.time_ms, arrival.time_ms, arrival.prompt, hello.steady_ms)
         if hello.first_seq > source.stream.seq + 1:
             source.stream.seq, source.stream.hole = hello.first_seq - 1, "the driver no longer has these scans"
             self._log.save_stream(source.stream)
@@ -179,8 +186,8 @@ class Ingest:
         return self._plans.for_stream(hello.instrument, plan, hello.description, ages_ms)
 
     def _beat(self, source: Source, arrival: Arrival, beat: wire.Heartbeat) -> wire.Ack:
-        source.compare_clocks(arrival.time_ms - beat.time_ms, arrival.prompt and not beat.backlog)
-        source.backlog = beat.backlog
+        source.compare_clocks(beat.time_ms, arrival.time_ms, arrival.prompt and not beat.backlog)
+        source.backlog, source.spool_bytes = beat.backlog, beat.spool_bytes
         if not beat.backlog:
             self._recorder.settle(source, source.on_our_clock(beat.time_ms) - SETTLE_MS)
         if beat.leaving:
@@ -202,7 +209,7 @@ class Ingest:
                 raise InputError("this stream has no channels or drift times, so it can have no scans")
             scans = wire.unpack_scans(header, frame, source.description.width)
             wire.check_times(scans, stream.last_s)
-            source.note_scans(scans, header.late)
+            source.note_scans(scans, header.late, stream.last_s)
             self._recorder.add(source, scans, source.on_our_clock(header.time_ms), header.late)
         elif isinstance(header, wire.Hole):
             stream.hole = stream.hole or header.reason

@@ -34,6 +34,7 @@ class Journal:
             stored_ms = round(self._clock.wall_ms())
             self._log.add_result(recording.instrument, recording.id, result.kind, number, late, stored_ms, text)
             self.news.results = True
+            self.news.counts[recording.instrument, result.kind] += 1
         return payload
 
     def publish(self, row: RecordingRow, results: Iterable[Result], late: bool) -> None:

@@ -49,6 +49,11 @@ class Pairings:
             self._feed(pairing)
         return pairing is not None
 
+    def wait_afresh(self) -> None:
+        """The time in which no scans were taken counts against no capnograph."""
+        for pairing in self._pairings.values():
+            pairing.hear_capnograph(self._clock.steady_s(), late=True)
+
     def waiting(self) -> list[PairingRow]:
         return [pairing.row for pairing in self._pairings.values() if not pairing.settled]
 

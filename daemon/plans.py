@@ -15,6 +15,7 @@ from .clock import Clock
 from .host import PlannedSetup
 from .series import Series
 from .settings import InstrumentSettings, Settings
+from .steps import Steps
 
 SERIES_IDLE_MS = 12 * 3600 * 1000
 PRIVATE = ("subject", "note", "source", "pair")
@@ -27,8 +28,8 @@ class _Stored(msgspec.Struct):
 class Plans:
     """A plan is known by the id of the first recording that was made for it."""
 
-    def __init__(self, log: Log, settings: Settings, clock: Clock) -> None:
-        self._log, self._settings, self._clock = log, settings, clock
+    def __init__(self, log: Log, settings: Settings, clock: Clock, steps: Steps) -> None:
+        self._log, self._settings, self._clock, self._steps = log, settings, clock, steps
 
     def create(self, instrument: str, plan: RecordingPlan, description: Description | None) -> RecordingRow:
         """A recording that waits for its first scan. A plan that cannot work is refused now, while someone is there."""
@@ -169,7 +170,7 @@ class Plans:
             series = self._log.series_named(name)
         else:
             last = self._log.latest_in_unnamed_series(instrument)
-            active_ms = max(last.created_ms, last.end_ms or 0) if last else 0
+            active_ms = max(map(self._steps.as_now, (last.created_ms, last.end_ms or 0))) if last else 0
             series = last.series if last and self._clock.wall_ms() - active_ms < SERIES_IDLE_MS else None
         if series is None:
             self._log.add_series(series := new_id("s"), name)

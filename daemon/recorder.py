@@ -32,9 +32,10 @@ class Recorder:
     def add(self, source: Source, scans: Scans, time_ms: float, late: bool) -> None:
         stream = source.stream
         times_ms = time_ms + 1000 * (scans.t_s - scans.t_s[0])
+        self._journal.news.counts[stream.instrument, "scan"] += len(scans)
         while len(scans):
             plan, rows = self._route(stream, times_ms)
-            host = self._host(source)
+            host = self.host(source)
             if host is not None and host.row.plan != plan:
                 self.close(source, _why_passed(host), late)
                 host = None
@@ -50,7 +51,7 @@ class Recorder:
 
     def close(self, source: Source, reason: str, late: bool = False, cut: str | None = None) -> None:
         """Closing is always safe: scans that come after all open a recording that continues this one."""
-        if (host := self._host(source)) is None:
+        if (host := self.host(source)) is None:
             return
         stream = source.stream
         if source.description.kind == "ims" and not (stream.ended and host.row.plan == host.row.id):
@@ -60,6 +61,14 @@ class Recorder:
             self._hosts.close(host.row.id, reason, late, cut)
         stream.recording = None
         self._log.save_stream(stream)
+
+    def lose_rest(self, source: Source, reason: str) -> None:
+        """The stream's last scans will never come. That is a gap at the end of its last recording, open or not."""
+        stream = source.stream
+        if stream.recording is not None:
+            stream.hole = reason
+        elif row := self._log.recording(self._log.latest_of_stream(stream.id) or ""):
+            self._journal.publish(row, [Gap(start_s=row.duration_s, end_s=row.duration_s, reason=reason)], late=True)
 
     def end(self, source: Source, error: str | None) -> None:
         stream = source.stream
@@ -83,7 +92,7 @@ class Recorder:
         stream = source.stream
         if stream.plan is None and stream.recording is not None:
             ahead = self._log.bounds(stream.instrument, stream.bound + 1)
-            if ahead and ahead[0].at_ms <= up_to_ms and (host := self._host(source)):
+            if ahead and ahead[0].at_ms <= up_to_ms and (host := self.host(source)):
                 self.close(source, _why_passed(host))
 
     def abandon(self, source: Source) -> None:
@@ -115,7 +124,7 @@ class Recorder:
         stream.recording = row.id
         return host
 
-    def _host(self, source: Source) -> Host | None:
+    def host(self, source: Source) -> Host | None:
         return None if source.stream.recording is None else self._hosts.get(source.stream.recording)
 
 

@@ -13,6 +13,7 @@ from ..storage.reader import Reader
 from ..storage.rows import StreamRow
 from .clock import Clock
 from .devices import SILENT_S
+from .steps import STEP_MS
 
 TAKEOVER_S = 5.0  # how long a driver must have been silent before another may have its instrument
 
@@ -30,10 +31,13 @@ class Source:
     peer: bytes | None = None  # the connection that may send this stream
     left: bool = False  # the driver said that it was stopping
     backlog: int = 0
+    spool_bytes: int = 0
     scanned_s: float | None = None  # when its last scan arrived
     late: bool = False  # whether its last scans came from a backlog
     intervals_s: deque[float] = field(default_factory=lambda: deque(maxlen=USUAL_OF))  # between its last scans
     offsets_ms: deque[float] = field(default_factory=lambda: deque(maxlen=CLOCK_SAMPLES))
+    said_ms: float = 0.0  # the time on the driver's clock that it last told
+    skew_ms: float | None = None  # between that clock and its steady one, if it tells both
 
     def state(self, now_s: float) -> InstrumentState:
         if self.stream.ended:
@@ -45,19 +49,28 @@ class Source:
         """Whether more is likely to come. A gas chromatograph has no stream between one run and the next."""
         return not self.stream.ended or self.description.kind in RUN_KINDS
 
-    def note_scans(self, scans: Scans, late: bool) -> None:
-        """Before the stream counts them."""
-        before = [] if self.stream.last_s is None else [self.stream.last_s]
+    def note_scans(self, scans: Scans, late: bool, last_s: float | None) -> None:
+        before = [] if last_s is None or last_s >= scans.t_s[0] else [last_s]
         self.intervals_s.extend(b - a for a, b in pairwise(before + scans.t_s[-USUAL_OF - 1 :].tolist()))
         self.scanned_s, self.late = self.heard_s, late
 
     def holds_instrument(self, now_s: float) -> bool:
         return not self.stream.ended and not self.left and now_s - self.heard_s < TAKEOVER_S
 
-    def compare_clocks(self, offset_ms: float, prompt: bool) -> None:
+    def compare_clocks(self, said_ms: float, arrived_ms: float, prompt: bool, steady_ms: float | None = None) -> None:
         """A message that may have been held up can show that the offset is less than was thought, but never more."""
-        if prompt or offset_ms < min(self.offsets_ms, default=0.0):
-            self.offsets_ms.append(offset_ms)
+        skew_ms = self.skew_ms if steady_ms is None else said_ms - steady_ms
+        stepped = skew_ms is not None and self.skew_ms is not None and abs(skew_ms - self.skew_ms) > STEP_MS
+        if stepped := stepped or (prompt and said_ms < self.said_ms - STEP_MS):
+            self.offsets_ms.clear()
+        self.said_ms, self.skew_ms = said_ms, skew_ms
+        if prompt or stepped or arrived_ms - said_ms < min(self.offsets_ms, default=0.0):
+            self.offsets_ms.append(arrived_ms - said_ms)
+
+    def follow_step(self, step_ms: float) -> None:
+        """Our clock has stepped. A driver that would not tell of a step of its own may well share that clock."""
+        offsets_ms = [] if self.skew_ms is None else [offset_ms + step_ms for offset_ms in self.offsets_ms]
+        self.offsets_ms = deque(offsets_ms, maxlen=CLOCK_SAMPLES)
 
     def on_our_clock(self, time_ms: float) -> float:
         offset_ms = min(self.offsets_ms, default=0.0)  # delay only ever adds to it

@@ -36,6 +36,7 @@ class Hello(Header, frozen=True, kw_only=True, tag="hello"):
     instrument: str
     description: Description
     time_ms: EpochMs
+    steady_ms: Annotated[float, msgspec.Meta(ge=0, lt=2**53)] | None = None  # now, on a clock that never steps
     first_seq: Seq = 1  # the oldest message that the driver can still send
     recording: RecordingPlan | None = None  # makes the whole stream one recording, as a GC run always is
     # When such a stream began and when its file appeared, if not now. They decide which started recording it takes.
@@ -43,6 +44,7 @@ class Hello(Header, frozen=True, kw_only=True, tag="hello"):
     appeared_ms: EpochMs | None = None
     replaces: str | None = None  # the stream that held only a part of this same run
     withdraws: tuple[str, ...] = ()  # streams that reported this run's file as bad, which it has turned out not to be
+    lost: Reason | None = None  # why the instrument's stream before this one lacks its last scans
 
     def __post_init__(self) -> None:
         check_name("a stream", self.stream)
@@ -57,6 +59,13 @@ class Block(Header, frozen=True, kw_only=True, tag="scans"):
     time_ms: EpochMs  # when the first of them was acquired
     dtype: Literal["f4", "f8"] = "f8"
     late: bool = False
+
+
+class Preview(Header, frozen=True, kw_only=True, tag="preview"):
+    """Heads a frame as a block does, of current scans that the daemon is to show while it cannot store them."""
+
+    rows: Seq
+    dtype: Literal["f4", "f8"] = "f8"
 
 
 class Hole(Header, frozen=True, kw_only=True, tag="gap"):
@@ -90,6 +99,7 @@ class End(Header, frozen=True, kw_only=True, tag="end"):
 class Heartbeat(Header, frozen=True, kw_only=True, tag="heartbeat"):
     time_ms: EpochMs
     backlog: Count = 0  # messages that the driver holds and has not sent yet
+    spool_bytes: Count = 0
     leaving: bool = False
 
 
@@ -118,7 +128,7 @@ class Ack(Header, frozen=True, kw_only=True, tag="ack"):
     error: str | None = None  # of that recording, once the stream has ended
 
 
-RefusalCode = Literal["hello", "busy", "unavailable", "invalid"]
+RefusalCode = Literal["hello", "busy", "hold", "unavailable", "invalid"]
 
 
 class Refusal(Header, frozen=True, kw_only=True, tag="refusal"):
@@ -127,7 +137,7 @@ class Refusal(Header, frozen=True, kw_only=True, tag="refusal"):
 
 
 Sequenced = Block | Hole | Chunk | Completion | End
-FromDriver = Hello | Heartbeat | Presence | Sequenced
+FromDriver = Hello | Heartbeat | Presence | Preview | Sequenced
 FromDaemon = Ack | Refusal
 
 
@@ -145,12 +155,12 @@ def encode(header: Header) -> bytes:
 
 
 def decode_message(frames: Sequence[bytes]) -> tuple[FromDriver, bytes]:
-    """A driver's message as its header and its second frame, which is empty for all but a block or a chunk."""
+    """A driver's message as its header and its second frame, which is empty for one that has no data."""
     size = sum(map(len, frames))
     if size > MAX_MESSAGE_BYTES:
         raise InputError(f"the message has {size} bytes, and the limit is {MAX_MESSAGE_BYTES}")
     header = decode_header(frames[0])
-    expected = 2 if isinstance(header, Block | Chunk) else 1
+    expected = 2 if isinstance(header, Block | Preview | Chunk) else 1
     if len(frames) != expected:
         raise InputError(f"a {header.__struct_config__.tag!r} message has {expected} frames, not {len(frames)}")
     return header, b"".join(frames[1:])
@@ -188,7 +198,7 @@ def pack_scans(stream: str, seq: int, time_ms: float, scans: Scans) -> tuple[Blo
     return header, scans.t_s.astype("<f8").tobytes() + values.tobytes()
 
 
-def unpack_scans(header: Block, frame: bytes, channels: int) -> Scans:
+def unpack_scans(header: Block | Preview, frame: bytes, channels: int) -> Scans:
     dtype = np.dtype("<" + header.dtype)
     expected = header.rows * (8 + channels * dtype.itemsize)
     if len(frame) != expected:

@@ -22,7 +22,7 @@ from ..writer import Writer
 log = logging.getLogger(__name__)
 
 CURSOR = "alarms"
-RETRY_S = 1.0  # well within the time for which the writer remembers a failure, so that its alarm does not flicker
+RETRY_S = 1.0
 CURSOR_S = 10.0  # reading this much of the log again after a crash costs nothing
 MOST_UNSTORED = 10_000  # past this only the latest change of each alarm waits for the disk
 

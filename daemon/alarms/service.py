@@ -14,8 +14,9 @@ from ...storage.reader import Reader
 from ..clock import Clock
 from ..mishaps import Mishaps
 from ..news import News
+from ..outage import FAULT_S
 from ..settings import Settings
-from ..writer import FAULT_S, Writer
+from ..writer import Writer
 from .keeper import Keeper, Payload
 from .lookout import Lookout, Survey
 from .results import Results
@@ -50,7 +51,7 @@ class Alarms:
     def hear(self, news: News) -> None:
         now_s = self._clock.steady_s()
         for view in news.views:
-            if view["kind"] == "trace":
+            if view["kind"] == "trace" and "preview" not in view:  # a preview is ahead of the breaths, as in an apnoea
                 self._points[view["instrument"]] = next_point(self._points.get(view["instrument"]), view, now_s)
 
     def current(self) -> list[Payload]:

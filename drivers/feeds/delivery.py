@@ -5,6 +5,8 @@ from ..link.backlogs import Greeting, ending
 from ..link.sender import Parcel, Sender, block_rows, now_ms
 from .run import FollowedRun
 
+PREVIEWED_PIECES = 20  # more than one read of a growing file gives; what is older is not current
+
 
 class ForgottenError(Exception):
     """The daemon lacks scans that it had acknowledged, as when its store was replaced. The file still has them."""
@@ -57,7 +59,7 @@ class _Part(Greeting):
     def __init__(self, hello: wire.Hello, run: FollowedRun, before: int) -> None:
         super().__init__(hello)
         self._run, self._before = run, before
-        self._next = before  # the scan
+        self._next = self._previewed = before  # the scan
         self._over = self._holed = False
 
     def resume(self, ack: wire.Ack) -> None:
@@ -80,7 +82,14 @@ class _Part(Greeting):
         scans = held.piece.scans[self._next - held.first :][: block_rows(self._hello.description)]
         first_ms, last_ms = (held.time_ms + 1000 * (scans.t_s[[0, -1]] - held.piece.scans.t_s[0])).tolist()
         self._next, self._holed = self._next + len(scans), False
-        return Parcel(*wire.pack_scans(stream, seq, first_ms, scans), last_ms)
+        return Parcel(*wire.pack_scans(stream, seq, first_ms, scans), last_ms, held.skew_ms)
+
+    def preview(self) -> Parcel | None:
+        for held in self._run.latest(self._previewed, PREVIEWED_PIECES):
+            self._previewed, scans = held.end, held.piece.scans[-block_rows(self._hello.description) :]
+            if len(scans):
+                return Parcel(*wire.pack_scans(self._hello.stream, 1, 0.0, scans), 0.0)
+        return None
 
     def waiting(self, seq: int) -> int:
         """Never none while the file has more, or the daemon would close a recording that is still owed scans."""

@@ -2,6 +2,7 @@
 
 from collections import deque
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ class Held(NamedTuple):
     first: int  # how many of the run's scans come before it
     piece: Piece
     time_ms: float  # when its first scan was acquired
+    skew_ms: float  # of the wall clock that this time is on
 
     @property
     def end(self) -> int:
@@ -73,6 +75,10 @@ class FollowedRun:
     def holding(self, scan: int) -> Held | None:
         return next((held for held in self._held if held.end > scan), None)
 
+    def latest(self, after: int, most: int) -> list[Held]:
+        """The last pieces that have scans beyond so many."""
+        return [held for held in islice(reversed(self._held), most) if held.end > after][::-1]
+
     def release(self, scans: int) -> None:
         self.released = max(self.released, scans)
         while self._held and self._held[0].end <= self.released:
@@ -96,6 +102,6 @@ class FollowedRun:
             self._last_ms = time_ms + 1000 * float(t_s[-1] - t_s[0])
             if (known := self.scans - first) > 0:
                 piece, time_ms = Piece(piece.scans[known:]), time_ms + 1000 * float(t_s[known] - t_s[0])
-            self._held.append(Held(self.scans, piece, time_ms))
+            self._held.append(Held(self.scans, piece, time_ms, self._pace.skew_ms))
             self.scans, self.held_bytes = count, self.held_bytes + self._held[-1].size
         self.release(self.released)

@@ -36,6 +36,12 @@ class Greeting:
     def waiting(self, seq: int) -> int:
         return 0
 
+    def preview(self) -> Parcel | None:
+        return None
+
+    def spool_bytes(self) -> int:
+        return 0
+
     def wait_s(self) -> float:
         """How long the sender may sleep. An answer from the daemon wakes it sooner."""
         return wire.HEARTBEAT_S
@@ -113,14 +119,16 @@ class ScanBacklog(Greeting):
         self._rest: Scans | None = None  # the scans read and not yet made into a message; None at the end
         self._paced_from: tuple[float, float] | None = None  # a monotonic time, and the file's time that was due then
         self._seq = 0
-        self._ended = False
+        self._ended = self._previewed = False
 
     def resume(self, ack: wire.Ack) -> None:
-        if self._counts.get(ack.seq) == ack.scans and not ack.ended:
+        in_step = self._counts.get(ack.seq) == ack.scans and not ack.ended
+        if in_step and not self._previewed:
             return
+        self._previewed = False
         self._held, self._counts, self._seq, self._ended = {}, {ack.seq: ack.scans}, ack.seq, ack.ended
         self._blocks = iter(()) if ack.ended else self._open(ack.scans)
-        self._rest, self._paced_from = next(self._blocks, None), None
+        self._rest, self._paced_from = next(self._blocks, None), self._paced_from if in_step else None
 
     def release(self, seq: int) -> None:
         self._held = {n: parcel for n, parcel in self._held.items() if n > seq}
@@ -135,6 +143,19 @@ class ScanBacklog(Greeting):
     def waiting(self, seq: int) -> int:
         return max(0, self._seq - seq)
 
+    def preview(self) -> Parcel | None:
+        """Scans that are paced go on falling due. `resume` then reads them again."""
+        if math.isinf(self._speed):
+            return None
+        if not self._counts and not self._previewed:  # the daemon has never said where to begin
+            self._blocks = self._open(0)
+            self._rest = next(self._blocks, None)
+        self._previewed = True
+        if self._held:
+            return self._held.pop(min(self._held))
+        scans, _ = self._take_due()
+        return None if scans is None else Parcel(*wire.pack_scans(self._hello.stream, 1, 0.0, scans), 0.0)
+
     def wait_s(self) -> float:
         if not self._rest:
             return wire.HEARTBEAT_S
@@ -146,24 +167,30 @@ class ScanBacklog(Greeting):
         started_s, first_s = self._paced_from
         return started_s + (t_s - first_s) / self._speed - time.monotonic()
 
+    def _take_due(self) -> tuple[Scans | None, float]:
+        """With how long the first of them is overdue."""
+        if not self._rest:
+            return None, 0.0
+        due_in_s = self._due_in_s(self._rest.t_s[: block_rows(self._hello.description)])
+        rows = int(np.count_nonzero(due_in_s <= 0))
+        if not rows:
+            return None, 0.0
+        scans, rest = self._rest[:rows], self._rest[rows:]
+        self._rest = rest if len(rest) else next(self._blocks, None)
+        return scans, -float(due_in_s[0]) if np.isfinite(self._speed) else 0.0
+
     def _make(self, seq: int) -> Parcel | None:
         if self._rest is not None and not len(self._rest):
             self._rest = next(self._blocks, None)
         if self._rest is None:
             self._ended = True
             return ending(self._hello.stream, seq, self._error)
-        if not len(self._rest):
+        scans, overdue_s = self._take_due()
+        if scans is None:
             return None
-        due_in_s = self._due_in_s(self._rest.t_s[: block_rows(self._hello.description)])
-        rows = int(np.count_nonzero(due_in_s <= 0))
-        if not rows:
-            return None
-        scans, rest = self._rest[:rows], self._rest[rows:]
-        self._rest = rest if len(rest) else next(self._blocks, None)
         header, frame = wire.pack_scans(self._hello.stream, seq, self._time_ms(float(scans.t_s[0])), scans)
         if self._ready_ms is not None:
             return Parcel(header, frame, max(self._ready_ms, header.time_ms))
-        overdue_s = -float(due_in_s[0]) if np.isfinite(self._speed) else 0.0
         return Parcel(header, frame, now_ms() - 1000 * overdue_s)
 
 

@@ -5,23 +5,42 @@ import dataclasses
 import logging
 import socket
 import threading
-import time
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 from ...records import Description, InputError, Scans, wire
 from ...records.recordings import RecordingPlan, check_name
 from .backlogs import ending
+from .clock import now_ms, skew_ms
 from .key import keyed
-from .sender import DEFAULT_ENDPOINT, Parcel, RefusedError, Sender, block_rows, check_endpoint, now_ms
-from .spool import Spool, SpooledStream, default_folder, spool_path
+from .sender import DEFAULT_ENDPOINT, Parcel, RefusedError, Sender, block_rows, check_endpoint
+from .spool import Spool, default_folder, spool_path
+from .spool_rows import SpooledStream
+from .spooled import BehindError, Recent, SpoolBacklog
 
 log = logging.getLogger(__name__)
 
-RELEASE_S = 1.0  # acknowledged messages are deleted in groups, since each deletion waits for the disk
 LEAST_DOWNTIME_S = 0.001  # keeps times rising when the wall clock was set back during a restart
 CLOSE_S = 2.0
 ABANDONED = "the driver stopped during the run, and came back with another"
+FULL = "the driver's spool was full"
+
+
+class _Taken(NamedTuple):
+    """Scans on the stream's clock, with the wall times of the last of them and of their sending."""
+
+    scans: Scans
+    last_ms: float
+    made_ms: float
+    skew_ms: float
+
+    def parcels(self, stream: SpooledStream) -> list[Parcel]:
+        rows, parcels = block_rows(stream.description), list[Parcel]()
+        for seq, row in enumerate(range(0, len(self.scans), rows), start=stream.seq + 1):
+            time_ms = self.last_ms - 1000 * float(self.scans.t_s[-1] - self.scans.t_s[row])
+            header, frame = wire.pack_scans(stream.id, seq, time_ms, self.scans[row : row + rows])
+            parcels.append(Parcel(header, frame, self.made_ms, self.skew_ms))
+        return parcels
 
 
 class Link:
@@ -31,7 +50,8 @@ class Link:
     With a `plan` the whole stream is one recording. An `ims` stream always is: it is one run, its times are retention
     times, and a driver whose times begin again after a restart has begun another run.
 
-    `key` is the driver's key file, for a daemon that has keys.
+    `key` is the driver's key file, for a daemon that has keys. Once the spool holds `spool_limit_mb`, new scans
+    are lost and recorded as a gap.
     """
 
     def __init__(
@@ -42,6 +62,7 @@ class Link:
         spool: str | Path | None = None,
         plan: RecordingPlan | None = None,
         key: str | Path | None = None,
+        spool_limit_mb: float | None = None,
     ) -> None:
         connect = keyed(connect, key)
         if description.kind == "gcms":
@@ -52,7 +73,9 @@ class Link:
         self._is_run = description.kind == "ims"
         self._instrument = check_name("an instrument", instrument)
         self._connect = connect
-        self._spool = Spool(default_folder() if spool is None else Path(spool), instrument)
+        self._spool = Spool(default_folder() if spool is None else Path(spool), instrument, spool_limit_mb)
+        self._recent = Recent()
+        self._dropped: _Taken | None = None  # the last scan, while the spool has no room for any
         self._failure: Exception | None = None
         self._closing = threading.Event()
         self._progress = threading.Condition()
@@ -83,38 +106,64 @@ class Link:
         self._spool.append(dataclasses.replace(stream, seq=end.header.seq, ended=True), [end])
 
     def send(self, scans: Scans, time_ms: float | None = None) -> None:
-        """Returns once the scans are safe on disk.
+        """Returns once the scans are safe on disk, or held in memory while that is full.
 
         `time_ms` is when the last of them was acquired, in UTC epoch milliseconds. The default is now.
         """
-        stream, made_ms = self._stream, now_ms()
-        channels = stream.description.width
+        channels, at_skew_ms, made_ms = self._stream.description.width, skew_ms(), now_ms()
         if scans.values.shape[1] != channels:
             raise InputError(f"the scans have {scans.values.shape[1]} channels, and the description {channels}")
         if not len(scans):
             return
         wire.check_times(scans, None)
         last_ms = made_ms if time_ms is None else time_ms
-        times_ms = last_ms - 1000 * (scans.t_s[-1] - scans.t_s)
-        if not (times_ms[0] >= 0 and last_ms < 1000 * wire.MAX_TIME_S):
-            raise InputError(f"these scans would begin at {times_ms[0]} ms, which is no UTC epoch time")
-        parcels: list[Parcel] = []
-        if self._is_run and self._shift_s is None and stream.last_s is not None and scans.t_s[0] <= stream.last_s:
-            stream = self._begin_again()
-        shift_s = self._shift_s or 0.0
-        if self._shift_s is None and stream.last_s is not None and stream.last_ms is not None:
-            downtime_s = max((times_ms[0] - stream.last_ms) / 1000, LEAST_DOWNTIME_S)
-            shift_s = 0.0 if self._is_run else float(stream.last_s + downtime_s - scans.t_s[0])
-            hole = wire.Hole(stream=stream.id, seq=stream.seq + 1, reason="the driver was not running")
-            parcels.append(Parcel(hole, b"", made_ms))
-        scans = Scans(scans.t_s + shift_s, scans.values)
-        wire.check_times(scans, stream.last_s)
-        rows = block_rows(stream.description)
-        for row in range(0, len(scans), rows):
-            seq = stream.seq + len(parcels) + 1
-            parcels.append(Parcel(*wire.pack_scans(stream.id, seq, float(times_ms[row]), scans[row:][:rows]), made_ms))
-        self._append(dataclasses.replace(stream, last_s=float(scans.t_s[-1]), last_ms=last_ms), parcels)
+        first_ms = last_ms - 1000 * float(scans.t_s[-1] - scans.t_s[0])
+        if not (first_ms >= 0 and last_ms < 1000 * wire.MAX_TIME_S):
+            raise InputError(f"these scans would begin at {first_ms} ms, which is no UTC epoch time")
+        shift_s = self._go_on(float(scans.t_s[0]), first_ms, at_skew_ms) if self._shift_s is None else self._shift_s
+        taken = _Taken(Scans(scans.t_s + shift_s, scans.values), last_ms, made_ms, at_skew_ms)
+        wire.check_times(taken.scans, float(self._dropped.scans.t_s[-1]) if self._dropped else self._stream.last_s)
+        if self._shift_s is None and self._stream.last_s is not None:
+            self.gap("the driver was not running")
         self._shift_s = shift_s
+        # A stream's first scans are always kept, since a gap is recorded only after a scan.
+        if self._stream.last_s is None or self._spool.has_room():
+            if self._dropped is not None:
+                log.info("%s has room again", self._spool.path)
+            self._keep(taken)
+        else:
+            self._drop(taken)
+
+    def _go_on(self, first_s: float, first_ms: float, at_skew_ms: float) -> float:
+        """What puts this run's times after those of the last, by as long as the driver was down."""
+        stream = self._stream.at_skew(at_skew_ms)
+        if stream.last_s is None or stream.last_ms is None:
+            return 0.0
+        if self._is_run:
+            if first_s <= stream.last_s:
+                self._begin_again()
+            return 0.0
+        return stream.last_s + max((first_ms - stream.last_ms) / 1000, LEAST_DOWNTIME_S) - first_s
+
+    def _keep(self, taken: _Taken) -> None:
+        parcels, self._dropped = taken.parcels(self._stream), None
+        self._recent.add(parcels)
+        stream = self._stream.at_skew(taken.skew_ms)
+        self._append(dataclasses.replace(stream, last_s=float(taken.scans.t_s[-1]), last_ms=taken.last_ms), parcels)
+
+    def _drop(self, taken: _Taken) -> None:
+        """The newest are the ones to go, so that what is kept is in one piece."""
+        if self._dropped is None:
+            log.error("%s is full, so scans are lost until it has room; they are recorded as a gap", self._spool.path)
+            self.gap(FULL)
+        self._dropped = taken._replace(scans=taken.scans[-1:])
+        self._recent.add(taken.parcels(self._stream))
+        self._nudge()
+
+    def _end_the_gap(self) -> None:
+        """The last scan is kept after all, to show how long the gap was."""
+        if self._dropped is not None:
+            self._keep(self._dropped)
 
     def gap(self, reason: str) -> None:
         """Says that scans are missing between the last ones sent and the next."""
@@ -124,6 +173,7 @@ class Link:
 
     def end(self, error: str | None = None) -> None:
         """Ends the stream for good, which closes its recording. `error`, which is published, marks a cut run."""
+        self._end_the_gap()
         end = ending(self._stream.id, self._stream.seq + 1, error)
         self._append(dataclasses.replace(self._stream, ended=True), [end])
 
@@ -140,6 +190,8 @@ class Link:
         if self._closing.is_set():
             return
         try:
+            if self._failure is None:
+                self._end_the_gap()
             if self._failure is None and not self.flush(CLOSE_S if self._connected else CLOSE_S / 4):
                 log.warning("some scans are not delivered yet; they stay in %s for the next run", self._spool.path)
         finally:
@@ -174,6 +226,9 @@ class Link:
         stream = dataclasses.replace(stream, seq=parcels[-1].header.seq)
         self._spool.append(stream, parcels)
         self._stream = stream
+        self._nudge()
+
+    def _nudge(self) -> None:
         with contextlib.suppress(BlockingIOError):
             self._wake.send(b".")
         if self._failure is not None:
@@ -187,28 +242,31 @@ class Link:
                     stream = next((each for each in self._spool.streams() if each.id not in tried), None)
                 if stream is None:
                     return
-                tried.add(stream.id)
                 try:
-                    self._deliver_stream(_SpoolBacklog(self._spool, self._instrument, stream))
+                    self._deliver_stream(SpoolBacklog(self._spool, self._instrument, stream.id, self._recent))
+                except BehindError:
+                    continue
                 except RefusedError as error:
                     if stream.id == self._stream.id or stream.plan is None:
                         raise
                     log.warning("an earlier recording stays in %s, because %s", self._spool.path, error)
+                tried.add(stream.id)
         except Exception as error:
             with self._progress:
                 self._failure = error
                 self._progress.notify_all()
 
-    def _deliver_stream(self, backlog: "_SpoolBacklog") -> None:
+    def _deliver_stream(self, backlog: SpoolBacklog) -> None:
         with contextlib.closing(Sender(self._connect, backlog)) as sender:
             while not self._closing.is_set() and not sender.ended:
+                self._spool.write()
                 sender.step(wire.HEARTBEAT_S, self._woken)
                 with contextlib.suppress(BlockingIOError):
                     self._woken.recv(4096)
                 with self._progress:
                     self._connected = sender.connected
                     if sender.ack is not None:
-                        self._acknowledged = (sender.ack.stream, sender.ack.seq)
+                        self._acknowledged = (backlog.id, sender.ack.seq)
                     self._progress.notify_all()
             if sender.ack is not None:
                 backlog.settle(sender.ack)
@@ -224,53 +282,9 @@ class Leftovers(Link):
             return None
         with contextlib.closing(Spool(folder, instrument)) as held:
             streams = held.streams()
-            if not any(each.ended or held.get(each.id, each.seq) for each in streams):
+            if not any(each.ended or held.first_seq(each.id) <= each.seq for each in streams):
                 return None
         return cls(instrument, streams[-1].description, connect, folder)
 
     def _take_up(self, description: Description, plan: RecordingPlan | None) -> SpooledStream:
         return self._spool.streams()[-1]
-
-
-class _SpoolBacklog:
-    """One stream of a spool, as a sender sees it."""
-
-    def __init__(self, spool: Spool, instrument: str, stream: SpooledStream) -> None:
-        self._spool, self._instrument, self._id, self._stream = spool, instrument, stream.id, stream
-        self._released_s = time.monotonic()
-
-    def hello(self) -> wire.Hello:
-        first_seq, _ = self._spool.span(self._id)
-        return wire.Hello(
-            stream=self._id,
-            instrument=self._instrument,
-            description=self._stream.description,
-            time_ms=now_ms(),
-            first_seq=first_seq,
-            recording=self._stream.plan,
-            began_ms=self._stream.begun_ms,
-        )
-
-    def resume(self, ack: wire.Ack) -> None:
-        if ack.seq > self._spool.span(self._id)[1]:
-            raise InputError(
-                f"{self._spool.path}: the daemon has more of this stream than the spool ever held, so the spool is "
-                "an old copy; move it away to start a new stream"
-            )
-
-    def release(self, seq: int) -> None:
-        if time.monotonic() - self._released_s >= RELEASE_S:
-            self._spool.release(self._id, seq)
-            self._released_s = time.monotonic()
-
-    def settle(self, ack: wire.Ack) -> None:
-        if ack.ended:
-            self._spool.forget(self._id)
-        else:
-            self._spool.release(self._id, ack.seq)
-
-    def get(self, seq: int) -> Parcel | None:
-        return self._spool.get(self._id, seq)
-
-    def waiting(self, seq: int) -> int:
-        return max(0, self._spool.span(self._id)[1] - seq)

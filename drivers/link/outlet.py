@@ -10,12 +10,14 @@ from .beacon import Beacon
 from .key import keyed
 from .live import Leftovers, Link
 from .sender import DEFAULT_ENDPOINT
+from .spool import limit_bytes
 
 
 class Outlet:
     """Takes a driver's scans and its device's condition to the daemon, whether or not that is running.
 
     `stop` is set when the driver is to return. `key` is the driver's key file, for a daemon that has keys.
+    Once the spool holds `spool_limit_mb`, new scans are lost and recorded as a gap.
     """
 
     def __init__(
@@ -25,9 +27,11 @@ class Outlet:
         spool: str | Path | None = None,
         stop: threading.Event | None = None,
         key: str | Path | None = None,
+        spool_limit_mb: float | None = None,
     ) -> None:
         connect = keyed(connect, key)
         self.instrument, self.connect, self.spool = check_name("an instrument", instrument), connect, spool
+        self._spool_limit_mb = limit_bytes(spool_limit_mb) / 1e6
         self.stop = stop or threading.Event()
         self._link: Link | None = Leftovers.of(instrument, connect, spool)
         self.beacon = Beacon(instrument, connect)
@@ -38,7 +42,7 @@ class Outlet:
         """Says what the scans that follow hold. The same again changes nothing, and another begins a new stream."""
         if self._described != (description, plan):
             self._close_link()
-            self._link = Link(self.instrument, description, self.connect, self.spool, plan)
+            self._link = Link(self.instrument, description, self.connect, self.spool, plan, None, self._spool_limit_mb)
             self._described, self._hole = (description, plan), None
             self.beacon.describe(description.kind, description.origin)
 

@@ -1,17 +1,20 @@
 """One stream's conversation with the daemon: greet, send, hear acknowledgements, and start over on any doubt."""
 
 import logging
+import math
 import re
 import socket
 import time
 from collections import deque
 from dataclasses import dataclass
+from itertools import islice
 from typing import Protocol
 
 import msgspec
 import zmq
 
 from ...records import Description, InputError, wire
+from .clock import now_ms, skew_ms, steady_ms, step_ms
 from .dealer import Dealer, dealer_to
 from .key import keyed
 
@@ -42,6 +45,14 @@ class Parcel:
     header: wire.Sequenced
     frame: bytes
     made_ms: float
+    skew_ms: float | None = None  # of the wall clock that its times are on, where a step since then is to be undone
+
+    def for_sending(self, skew_ms: float, accepted_ms: float) -> list[bytes]:
+        header, by_ms = self.header, step_ms(self.skew_ms, skew_ms)
+        if isinstance(header, wire.Block | wire.Completion):
+            late = accepted_ms - (self.made_ms + by_ms) > 1000 * LATE_S
+            header = msgspec.structs.replace(header, time_ms=max(0.0, header.time_ms + by_ms), late=late)
+        return [wire.encode(header), *([self.frame] if isinstance(header, wire.Block | wire.Chunk) else [])]
 
 
 class Backlog(Protocol):
@@ -62,9 +73,10 @@ class Backlog(Protocol):
         """How many messages are ready after `seq`."""
         ...
 
+    def preview(self) -> Parcel | None:
+        """The next block of current scans, for a daemon that stores none just now. Its `seq` means nothing."""
 
-def now_ms() -> float:
-    return time.time() * 1000
+    def spool_bytes(self) -> int: ...
 
 
 def block_rows(description: Description) -> int:
@@ -99,6 +111,9 @@ class Sender:
         self._in_flight: deque[int] = deque()  # the size of each message after the acknowledged one
         self._heard_s = self._lost_s = self._beat_s = self._retry_s = time.monotonic()
         self._complaint: str | None = None
+        self._held = False  # the daemon has answered this attempt's hello with "hold"
+        self._skew_ms = skew_ms()  # of the clock that the daemon knows this attempt by
+        self._resumed = 0  # where the daemon was when it accepted this attempt
 
     @property
     def connected(self) -> bool:
@@ -130,14 +145,15 @@ class Sender:
     def close(self) -> None:
         """Tells the daemon that the driver is going, so that it need not wait to find out."""
         if self._socket is not None:
-            if self.connected and not self.ended and self._socket.poll(0, zmq.POLLOUT):
+            heard = self.connected or self._held
+            if heard and not self.ended and self._socket.poll(0, zmq.POLLOUT):
                 self._beat(self._socket, leaving=True)
-            self._socket.close(linger=200 if self.connected else 0)
+            self._socket.close(linger=200 if heard else 0)
         self._context.term()
 
     def _speak(self) -> None:
         now_s = time.monotonic()
-        if self._greeted and now_s - self._heard_s > SILENCE_S:
+        if self._greeted and (now_s - self._heard_s > SILENCE_S or step_ms(self._skew_ms, skew_ms())):
             self._start_over()
         if not self.connected and now_s - self._lost_s > PATIENCE_S and self._complaint is None:
             self._complain(f"waiting for the daemon at {self._endpoint}")
@@ -149,61 +165,89 @@ class Sender:
         if self.rebuff is not None:
             self._complain(f"{self.rebuff}; what is not delivered is kept")
         if not self._greeted and self._socket.poll(0, zmq.POLLOUT):
-            self._socket.send(wire.encode(self._backlog.hello()), zmq.DONTWAIT)
+            self._skew_ms = skew_ms()
+            self._greet(self._socket)
             self._greeted = True
             self._heard_s = self._beat_s = now_s
-        if self._accepted_ms is not None:
-            self._send_window(self._socket, self._accepted_ms)
         # While a hello is unanswered too: a daemon that restarted in between refuses it, which ends the wait.
-        if self._greeted and now_s - self._beat_s >= wire.HEARTBEAT_S:
+        if self._greeted and now_s - self._beat_s >= (RETRY_S if self._held else wire.HEARTBEAT_S):
+            if self._held:
+                self._greet(self._socket)
             self._beat(self._socket)
             self._beat_s = now_s
+        if self._accepted_ms is not None:
+            self._send_window(self._socket, self._accepted_ms)
+        elif self._held:
+            self._send_previews(self._socket)
+
+    def _greet(self, dealer: zmq.Socket) -> None:
+        hello = self._backlog.hello()
+        at_ms = steady_ms()
+        hello = msgspec.structs.replace(hello, time_ms=at_ms + self._skew_ms, steady_ms=at_ms)
+        dealer.send(wire.encode(hello), zmq.DONTWAIT)
 
     def _send_window(self, dealer: zmq.Socket, accepted_ms: float) -> None:
         while len(self._in_flight) < WINDOW_MESSAGES and sum(self._in_flight) < WINDOW_BYTES:
             parcel = self._backlog.get(self._sent + 1)
             if parcel is None:
                 return
-            header = parcel.header
-            if isinstance(header, wire.Block | wire.Completion):
-                header = msgspec.structs.replace(header, late=accepted_ms - parcel.made_ms > 1000 * LATE_S)
-            body = [parcel.frame] if isinstance(header, wire.Block | wire.Chunk) else []
-            dealer.send_multipart([wire.encode(header), *body], zmq.DONTWAIT)
+            dealer.send_multipart(parcel.for_sending(self._skew_ms, accepted_ms), zmq.DONTWAIT)
             self._sent += 1
             self._in_flight.append(len(parcel.frame))
 
+    def _send_previews(self, dealer: zmq.Socket) -> None:
+        for parcel in islice(iter(self._backlog.preview, None), WINDOW_MESSAGES):
+            if isinstance(block := parcel.header, wire.Block):
+                header = wire.Preview(stream=self._stream, rows=block.rows, dtype=block.dtype)
+                dealer.send_multipart([wire.encode(header), parcel.frame], zmq.DONTWAIT)
+
     def _beat(self, dealer: zmq.Socket, leaving: bool = False) -> None:
-        backlog = self._backlog.waiting(self._sent)
-        beat = wire.Heartbeat(stream=self._stream, time_ms=now_ms(), backlog=backlog, leaving=leaving)
+        beat = wire.Heartbeat(
+            stream=self._stream,
+            backlog=self._backlog.waiting(self._sent),
+            spool_bytes=self._backlog.spool_bytes(),
+            time_ms=steady_ms() + self._skew_ms,
+            leaving=leaving,
+        )
         dealer.send(wire.encode(beat), zmq.DONTWAIT)
 
     def _hear(self, reply: wire.FromDaemon) -> None:
         self._heard_s = time.monotonic()
         if isinstance(reply, wire.Refusal):
-            if reply.code == "invalid":
-                raise RefusedError(f"the daemon refused the stream: {reply.reason}")
-            self._start_over()
-            if reply.code != "hello":
-                self._retry_s = self._heard_s + RETRY_S
-                self._complain(f"waiting, because {reply.reason}")
-            return
+            return self._hear_refusal(reply)
         if not self.connected:
             self._backlog.resume(reply)
-            self._accepted_ms, self._sent = now_ms(), reply.seq
-            if self._complaint is not None:
-                log.info("connected to the daemon at %s", self._endpoint)
-                self._complaint = None
+            self._accepted_ms, self._held = now_ms(), False
+            self._sent = self._resumed = reply.seq
+            self._beat_s = -math.inf  # before any scan, since a hello that was held up makes this clock look slow
+        elif self._complaint is not None and (reply.seq > self._resumed or not self._in_flight):
+            # Not at the hello's answer, which a daemon that then refuses every scan gives too.
+            log.info("connected to the daemon at %s", self._endpoint)
+            self._complaint = None
         while len(self._in_flight) > self._sent - reply.seq:
             self._in_flight.popleft()
         self._backlog.release(reply.seq)
         self.ack = reply
+
+    def _hear_refusal(self, refusal: wire.Refusal) -> None:
+        if refusal.code == "invalid":
+            raise RefusedError(f"the daemon refused the stream: {refusal.reason}")
+        if refusal.code != "hello":
+            self._complain(f"waiting, because {refusal.reason}")
+        if refusal.code == "hold" and not self.connected:
+            self._held = True
+            return
+        self._start_over()
+        if refusal.code not in ("hello", "hold"):
+            self._retry_s = self._heard_s + RETRY_S
 
     def _start_over(self) -> None:
         if self._socket is not None:
             self._socket.close(linger=0)
         if self.connected:
             self._lost_s = time.monotonic()
-        self._socket, self._greeted, self._accepted_ms = None, False, None
+        self._socket, self._greeted, self._accepted_ms, self._held = None, False, None, False
+        self._sent = self.ack.seq if self.ack else 0
         self._in_flight.clear()
 
     def _complain(self, complaint: str) -> None:

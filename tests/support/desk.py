@@ -27,8 +27,8 @@ class FakeClock:
 
 
 class Desk:
-    def __init__(self, folder):
-        self.folder, self.clock, self.traces, self.infos = folder, FakeClock(), [], []
+    def __init__(self, folder, clock=None):
+        self.folder, self.clock, self.traces, self.infos = folder, clock or FakeClock(), [], []
         self.prompt = True
         self.station = Station(Settings(data=folder), self.clock)
 
@@ -37,16 +37,18 @@ class Desk:
         self.station.close()
         self.station = Station(Settings(data=self.folder, **settings), self.clock)
 
-    def do(self, job):
-        value, news = self.station.transact(job)
+    def hear(self, news):
         self.traces += news.views
         self.infos += msgspec.to_builtins(news.infos)
+
+    def do(self, job):
+        value, news = self.station.transact(job)
+        self.hear(news)
         return value
 
     def take(self, peer, *frames):
-        (reply,) = self.do(
-            lambda station: station.ingest.take([Arrival(peer, list(frames), self.clock.wall_ms(), self.prompt)])
-        )
+        (reply,), news = self.station.take([Arrival(peer, list(frames), self.clock.wall_ms(), self.prompt)])
+        self.hear(news)
         return reply.header
 
     def tick(self, seconds=0):

@@ -6,7 +6,6 @@ import numpy as np
 from breathd.daemon.alarms import Alarms
 from breathd.daemon.settings import Settings
 from breathd.daemon.station import Station
-from breathd.daemon.writer import FAULT_S
 from breathd.records import Channel, Description, Scans, wire
 from breathd.storage.log import StoreError
 
@@ -33,20 +32,20 @@ class Ward(Desk):
         alarms = {"disk_low": {"enabled": False}} | self.table.get("alarms", {})
         settings = msgspec.convert(self.table | {"alarms": alarms}, Settings)
         settings = msgspec.structs.replace(settings, data=self.folder)
-        self.station, self._failed_s = Station(settings, self.clock), -np.inf
+        self.station = Station(settings, self.clock)
         self.station.log._db.execute("PRAGMA synchronous = OFF")  # thousands of commits, and no loss of power
         self.alarms = Alarms(settings, self, self.station.log, self.clock, lambda: self.backlogs)
         for driver in self.drivers:
             driver.connected = False
 
-    def do(self, job):
-        try:
-            value, news = self.station.transact(job)
-        except StoreError:
-            self._failed_s = self.clock.now_s
-            raise
+    def take(self, peer, *frames):
+        reply = super().take(peer, *frames)
+        if isinstance(reply, wire.Refusal) and reply.code == "hold":
+            raise StoreError(reply.reason)
+        return reply
+
+    def hear(self, news):
         self.announce(news)
-        return value
 
     def announce(self, news):
         self.told += news.alarms
@@ -54,7 +53,7 @@ class Ward(Desk):
 
     @property
     def fault(self):
-        return "the store cannot be written" if self.clock.now_s - self._failed_s < FAULT_S else None
+        return self.station.outage.fault
 
     async def run(self, job):
         return self.do(job)

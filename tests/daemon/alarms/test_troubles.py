@@ -216,7 +216,9 @@ async def test_a_failed_run_is_not_lost_in_a_crash_and_clears_when_its_file_come
 async def test_low_disk_has_hysteresis(ward, monkeypatch):
     ward.restart(alarms={"disk_low": {}})
     for free_mb, expected in [(1050, {}), (990, {"disk_low": "active"}), (1050, {"disk_low": "active"}), (1200, {})]:
-        monkeypatch.setattr(shutil, "disk_usage", lambda _, free_mb=free_mb: SimpleNamespace(free=free_mb * 1e6))
+        monkeypatch.setattr(
+            shutil, "disk_usage", lambda _, free_mb=free_mb: SimpleNamespace(free=free_mb * 1e6, total=1e11)
+        )
         await ward.wait(3)
         assert ward.shown() == expected
     assert [(each["instrument"], each["recording"], each["value"]) for each in ward.told] == [

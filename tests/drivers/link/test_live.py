@@ -1,7 +1,6 @@
 """A live driver's link, against a real daemon."""
 
 import csv
-import shutil
 import signal
 
 import msgspec
@@ -102,21 +101,6 @@ def test_new_channels_begin_a_new_stream_after_the_old_one_is_delivered(lab):
         (100, "closed"),
         (50, "open"),
     ]
-
-
-def test_an_old_copy_of_a_spool_is_refused_rather_than_have_new_scans_dropped_as_repeats(daemon, tmp_path):
-    with link_to(daemon):
-        pass
-    shutil.copytree(tmp_path / "spool", tmp_path / "copy")
-    with link_to(daemon) as link:
-        link.send(SCANS)
-        link.send(Scans(SCANS.t_s + 60, SCANS.values))
-        assert link.flush(60)
-    with (
-        Link("cms", DESCRIPTION, daemon.endpoint, tmp_path / "copy") as link,
-        pytest.raises(InputError, match="old copy"),
-    ):
-        link.flush(60)
 
 
 def test_a_driver_s_mistakes_are_refused_before_they_reach_the_spool(lab):

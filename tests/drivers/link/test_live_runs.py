@@ -1,5 +1,6 @@
 """A live driver of a GC-IMS."""
 
+import re
 import sqlite3
 from contextlib import closing
 
@@ -7,6 +8,7 @@ import pytest
 
 from breathd.drivers import Link
 from breathd.drivers.link.live import ABANDONED
+from breathd.drivers.link.spool_rows import MIGRATIONS
 from breathd.drivers.simulators.ims import IMS_SCENARIOS, ImsSimulator
 from breathd.records import Description, InputError
 from breathd.records.recordings import RecordingPlan
@@ -57,7 +59,9 @@ def test_a_spool_from_before_plans_is_taken_up(lab):
     with link_to(daemon, description=DESCRIPTION) as link:
         link.send(breathing(10))
     with closing(sqlite3.connect(lab.folder / "spool" / "ims.spool")) as db:
-        db.executescript("ALTER TABLE streams DROP plan; ALTER TABLE streams DROP begun_ms; PRAGMA user_version = 1")
+        for table, column in re.findall(r"TABLE (\w+) ADD COLUMN (\w+)", "".join(MIGRATIONS)):
+            db.execute(f"ALTER TABLE {table} DROP {column}")
+        db.execute("PRAGMA user_version = 1")
     with link_to(daemon.start(), description=DESCRIPTION) as link:
         assert link.flush(60)
     assert daemon.instrument("ims")["scans"] == len(breathing(10))
