@@ -1,6 +1,7 @@
 """Every view of the page, on a desktop and a tablet, in light and dark. Run: python benchmarks/screenshots.py FOLDER
 
-All data is simulated. It takes a few minutes, and needs Chromium. The README's picture is monitor-ms-desktop-dark.png.
+All data is simulated. It takes a few minutes, and needs Chromium and Mosquitto.
+The README's picture is monitor-ms-desktop-dark.png.
 """
 
 import argparse
@@ -141,12 +142,18 @@ def main():
     folder = parser.parse_args().folder
     folder.mkdir(parents=True, exist_ok=True)
     chromium = shutil.which("chromium") or sys.exit("chromium is not on the PATH")
+    mosquitto = (
+        shutil.which("mosquitto") or shutil.which("/usr/sbin/mosquitto") or sys.exit("mosquitto is not installed")
+    )
     http, mqtt = free_port(), free_port()
     with contextlib.ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         (scratch / "second.toml").write_text(SECOND_STATION)
-        demo = stack.enter_context(breathd("demo", "--station", "bay-1", "--http-port", http, "--mqtt-port", mqtt))
-        shared = ["--mqtt-url", f"mqtt://127.0.0.1:{mqtt}", "--http-port", 0, "--config", scratch / "second.toml"]
+        broker = stack.enter_context(subprocess.Popen([mosquitto, "-p", str(mqtt)]))  # on loopback
+        stack.callback(broker.terminate)
+        url = ["--mqtt-url", f"mqtt://127.0.0.1:{mqtt}"]
+        demo = stack.enter_context(breathd("demo", "--station", "bay-1", "--http-port", http, *url))
+        shared = [*url, "--http-port", 0, "--config", scratch / "second.toml"]
         stack.enter_context(breathd("run", "--station", "bay-2", "--data", scratch / "data", *shared))
         playwright = stack.enter_context(sync_playwright())
         browser = stack.enter_context(playwright.chromium.launch(executable_path=chromium, args=QUIET))

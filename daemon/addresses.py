@@ -107,9 +107,10 @@ def cannot_listen(what: str, port: int, code: int | None, host: str = LOOPBACK) 
     return InputError(f"cannot listen for {what} on port {port}: {cause}; choose another with {flag}{other}")
 
 
-def is_free(port: int) -> bool:
+def is_free(port: int, address: str = LOOPBACK) -> bool:
     try:
-        socket.create_server((LOOPBACK, port)).close()
-    except OSError:
+        for each in listening_sockets("HTTP", hosts_for(address), port):
+            each.close()
+    except InputError:
         return False
     return True

@@ -27,6 +27,7 @@ KEEPALIVE_S = 10  # the broker sends the last will after one and a half of these
 TIMEOUT_S = 10
 RETRY_S = (0.1, 5.0)  # the first wait before connecting again, and the longest
 LATE_S = 10.0  # a result that waited this long in the log is late even if the connection never broke
+NOT_AUTHORISED = 135  # paho gives MQTT 5's code for either version
 VIEWS_HELD = 2000  # past this the oldest points of waveforms and rows of heat maps are dropped
 
 
@@ -98,11 +99,12 @@ class MqttOutput:
                     wait_s = RETRY_S[0]
                     await self._serve(client)
             except aiomqtt.MqttError as error:
+                cause = _cause(error)
                 if self.error is None:
                     log.warning(
-                        "no connection to the broker at %s (%s); results wait in the store", self.address, error
+                        "no connection to the broker at %s (%s); results wait in the store", self.address, cause
                     )
-                self.error = str(error)
+                self.error = cause
             self.attempted.set()
             await asyncio.sleep(wait_s)
             wait_s = min(2 * wait_s, RETRY_S[1])
@@ -184,6 +186,12 @@ class MqttOutput:
         payload = row.payload.encode()
         late = row.late or row.n <= held_up_to or self._clock.wall_ms() - row.stored_ms > 1000 * LATE_S
         await client.publish(self._topic(row.instrument, row.kind), as_late(payload) if late else payload, qos=1)
+
+
+def _cause(error: aiomqtt.MqttError) -> str:
+    if isinstance(error, aiomqtt.MqttCodeError) and error.rc == NOT_AUTHORISED:
+        return f"{error}: check the user and password; another station's broker needs `breathd keys add station` there"
+    return f"{error}: see mqtt_ca" if "CERTIFICATE_VERIFY_FAILED" in str(error) else str(error)
 
 
 async def _wait_for_disconnection(client: aiomqtt.Client) -> None:

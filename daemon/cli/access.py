@@ -1,5 +1,6 @@
 """The flags that say where the daemon listens, and where keys are."""
 
+import os
 import re
 from pathlib import Path
 from typing import Annotated, Any
@@ -25,6 +26,11 @@ Key = Annotated[
 ]
 MqttPasswordFile = Annotated[Path | None, Option(metavar="FILE", help="The password of the user in --mqtt-url.")]
 MqttCa = Annotated[Path | None, Option(metavar="FILE", help="The authority to trust for an mqtts:// broker.")]
+
+
+def keep_private() -> None:
+    """From here on every file of this process and its children is its owner's alone, whichever library makes it."""
+    os.umask(0o077)
 
 
 def flags(

@@ -44,7 +44,7 @@ class Client:
             from ..settings import load_settings
 
             settings = load_settings()
-            url, keys = url or f"{LOOPBACK}:{settings.http_port}", keys or getattr(settings, "keys", None)
+            url, keys = url or f"{LOOPBACK}:{settings.http_port}", keys or settings.keys
         try:
             parts = urlsplit(url if "://" in url else f"//{url}")
             self._host, self._port = parts.hostname or "", parts.port

@@ -46,9 +46,7 @@ def doctor(
     status = None
     with contextlib.suppress(InputError):
         status = (
-            Client(f"{LOOPBACK}:{settings.http_port}", 5, getattr(settings, "keys", None)).get("status")
-            if settings.http_port
-            else None
+            Client(f"{LOOPBACK}:{settings.http_port}", 5, settings.keys).get("status") if settings.http_port else None
         )
     ours = isinstance(status, dict) and status.get("kind") == "status"
     problems = 0

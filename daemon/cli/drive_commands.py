@@ -9,8 +9,8 @@ import typer
 from typer.core import TyperGroup
 
 from . import options as o
-from .access import Key
-from .drive_process import Supervised, endpoint, leave, stop_signal
+from .access import Key, keep_private
+from .drive_process import SpoolLimit, Supervised, endpoint, leave, stop_signal
 
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
@@ -27,6 +27,7 @@ def as_command(driver: Callable[..., None]) -> Callable[..., None]:
         connect: o.Connect = None,
         key: Key = None,
         spool: o.Spool = None,
+        spool_limit_mb: SpoolLimit = None,
         supervised: Supervised = False,
         **own: Any,
     ) -> None:
@@ -34,8 +35,9 @@ def as_command(driver: Callable[..., None]) -> Callable[..., None]:
         from ...drivers.link.outlet import Outlet
         from .terminal import start_logging
 
+        keep_private()
         start_logging()
-        with Outlet(instrument, endpoint(connect, key), spool, stop) as outlet:
+        with Outlet(instrument, endpoint(connect, key), spool, stop, spool_limit_mb=spool_limit_mb) as outlet:
             driver(outlet, **own)
             outlet.flush()
         leave(supervised, stop)

@@ -10,6 +10,9 @@ from typing import Annotated
 import typer
 
 Supervised = Annotated[bool, typer.Option("--supervised", hidden=True, help="Stop when standard input closes.")]
+SpoolLimit = Annotated[
+    float | None, typer.Option(metavar="N", help="How large the spool may grow, in MB; the default is 10000.")
+]
 
 
 def endpoint(connect: str | None, key: str | None = None) -> str:
@@ -23,7 +26,7 @@ def endpoint(connect: str | None, key: str | None = None) -> str:
         from ..settings import load_settings
 
         settings = load_settings()
-        connect, keys = connect or f"tcp://{LOOPBACK}:{settings.zmq_port}", getattr(settings, "keys", None)
+        connect, keys = connect or f"tcp://{LOOPBACK}:{settings.zmq_port}", settings.keys
     is_here = is_loopback(connect.removeprefix("tcp://").rpartition(":")[0])
     return keyed(connect, key, next((each / LOCAL_KEY for each in folders_with(LOCAL_KEY, keys) if is_here), None))
 

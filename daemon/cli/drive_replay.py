@@ -8,7 +8,7 @@ import typer
 from typer import Option
 
 from . import options as o
-from .access import Key
+from .access import Key, keep_private
 from .drive_process import endpoint
 
 
@@ -70,6 +70,7 @@ def replay(
             stream = Replay(trace, instrument, plan, pace, done)
         warnings, cut = trace.warnings, trace.incomplete
     warn(warnings)
+    keep_private()
     start_logging()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from . import options as o
-from .access import Key
+from .access import Key, keep_private
 from .drive_process import Supervised, endpoint, leave, stop_signal
 
 if TYPE_CHECKING:
@@ -70,6 +70,7 @@ def folder(
     selection = Selection(path.resolve(), tuple(only or ()), tuple(ignore or ()), spool / f"{instrument}.runs")
     address = endpoint(connect, key)
     watcher = Watcher(selection, instrument, address, spool, labels, reading, timing, stop)
+    keep_private()
     start_logging()
     with Beacon(instrument, address, reading.kind) as beacon:
         watcher.run(poll, beacon.report)
@@ -113,6 +114,7 @@ def run_complete(
         role, ppb, sheet, pattern, subject=subject, pair=pair, series=series, note=note, background=background
     )
     warn([str(labels.fault)] if labels.fault else [])
+    keep_private()
     start_logging()
     spool = spool or default_folder()
     sent = announce(path, instrument, labels, endpoint(connect, key), spool, wait, reading)

@@ -9,7 +9,7 @@ from typer import Option
 
 from . import options as o
 from .access import Key
-from .drive_process import Supervised, endpoint, leave, stop_signal
+from .drive_process import SpoolLimit, Supervised, endpoint, leave, stop_signal
 
 Instrument = Annotated[str | None, Option(metavar="ID", help="The instrument's name. Not needed with --write.")]
 Seed = Annotated[int, Option(metavar="N", min=0, help="The same seed gives the same runs.")]
@@ -22,6 +22,7 @@ def cms_sim(
     connect: o.Connect = None,
     key: Key = None,
     spool: o.Spool = None,
+    spool_limit_mb: SpoolLimit = None,
     scenario: Annotated[str, Option(metavar="NAME", help="The case to simulate; a wrong name lists them.")] = "rest",
     seed: Annotated[int, Option(metavar="N", help="The same seed gives the same scans.")] = 0,
     rate: Annotated[float | None, Option(metavar="N", help="Breaths a minute, if not the scenario's.")] = None,
@@ -47,7 +48,8 @@ def cms_sim(
     simulator, pace = CmsSimulator(settings), o.speed_of(speed)
     start_logging()
     with contextlib.ExitStack() as stack:
-        link = stack.enter_context(Link(instrument, simulator.description, endpoint(connect, key), spool))
+        link = Link(instrument, simulator.description, endpoint(connect, key), spool, spool_limit_mb=spool_limit_mb)
+        stack.enter_context(link)
         try:
             table = truth and stack.enter_context(truth.open("w", newline=""))
         except OSError as error:
@@ -61,6 +63,7 @@ def ims_sim(
     connect: o.Connect = None,
     key: Key = None,
     spool: o.Spool = None,
+    spool_limit_mb: SpoolLimit = None,
     scenario: Annotated[str, Option(metavar="NAME", help="The case to simulate; a wrong name lists them.")] = "short",
     seed: Seed = 0,
     runs: Runs = None,
@@ -90,7 +93,12 @@ def ims_sim(
         name, address = _named(instrument), endpoint(connect, key)
         with Beacon(name, address, "ims", "simulated"):
             send_ims(
-                settings, lambda described, plan: Link(name, described, address, spool, plan), series, runs, pace, stop
+                settings,
+                lambda described, plan: Link(name, described, address, spool, plan, spool_limit_mb=spool_limit_mb),
+                series,
+                runs,
+                pace,
+                stop,
             )
     leave(supervised, stop)
 

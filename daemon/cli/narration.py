@@ -20,13 +20,15 @@ class Narrator:
     async def narrate(self) -> None:
         addresses, station = self._daemon.addresses, self._settings.station
         host, _, port = addresses["mqtt"].partition("://")[2].rpartition(":")
+        # A daemon with keys has told in its log where they are.
+        keys = " --cafile ca.crt -u dashboard -P PASSWORD" if addresses["mqtt"].startswith("mqtts") else ""
         print(
             "breathd is running with a simulated mass spectrometer, capnograph, GC-IMS and TD-GC-MS.\n"
             "Their data are synthetic. It is for research, and is not a certified medical device.\n\n"
             f"  The bedside page is at {addresses['http']}/\n\n"
             "In another terminal, try:\n"
             f"  breathd watch --url {addresses['http']}\n"
-            f"  mosquitto_sub -h {host} -p {port} -t 'breathd/{station}/+/target'\n"
+            f"  mosquitto_sub -h {host} -p {port}{keys} -t 'breathd/{station}/+/target'\n"
             "Ctrl-C stops it.\n",
             flush=True,
         )

@@ -118,6 +118,7 @@ def _prepared(settings: "Settings", method: str | None, tracer: str | None) -> "
     from .drive import driver_names
     from .terminal import start_logging, warn
 
+    a.keep_private()
     known = driver_names()
     instruments = {}
     for name, own in settings.instruments.items():

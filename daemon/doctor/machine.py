@@ -16,6 +16,7 @@ from ...storage import schema
 from ...storage.log import LOCK_NAME
 from ..addresses import is_free
 from ..gcms_files import load_ladder, load_library
+from ..security.doors import PLAIN, Door
 from ..settings import Settings
 from .check import Check
 
@@ -40,13 +41,16 @@ def serial_ports() -> Iterator[Check]:
             yield Check(what, "ok", found)
 
 
-def listening_ports(settings: Settings) -> Iterator[Check]:
+def listening_ports(settings: Settings, doors: dict[str, Door]) -> Iterator[Check]:
     ports = {"zmq_port": settings.zmq_port, "http_port": settings.http_port}
     taken: dict[int, str] = {}
     for name, port in (ports if settings.mqtt_url else ports | {"mqtt_port": settings.mqtt_port}).items():
-        if port and port in taken:
+        address = doors.get(name.removesuffix("_port"), PLAIN).address
+        if not is_free(0, address):
+            yield Check(name, "problem", f"this machine has no address {address}", "set `listen` to one that it has")
+        elif port and port in taken:
             yield Check(name, "problem", f"{port} is also the {taken[port]}", f"set another {name}")
-        elif is_free(port):
+        elif is_free(port, address):
             taken[port] = name
             yield Check(name, "ok", f"{port} is free" if port else "it takes any free one")
         else:

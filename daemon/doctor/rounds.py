@@ -7,11 +7,13 @@ from typing import Any
 
 from ...processing import Pipeline, Setup
 from ...records import Description, InputError
-from ..addresses import BrokerAddress
+from ..security.doors import PLAIN
+from ..security.outside import outside_broker
 from ..settings import Settings
-from . import machine
+from . import machine, security
 from .broker import try_broker
 from .check import Check
+from .influx import influx_checks
 from .trial import condition_check, try_driver
 
 DRIVERS_AT_ONCE = 8
@@ -22,32 +24,41 @@ def examine(settings: Settings, status: dict[str, Any] | None, seconds: float) -
     yield from machine.serial_ports()
     yield from machine.gcms_files(settings)
     yield from machine.store(settings.data)
+    yield from security.privacy("data", settings.data)
     if status is not None and status["station"] == settings.station:
         kinds = {each["instrument"]: each["stream_kind"] for each in status["instruments"]}
-        yield from (*_from_status(settings, status), *_pairs(settings, kinds))
+        yield from (*security.running(status), *_from_status(settings, status), *_pairs(settings, kinds))
+        yield from influx_checks(settings, status)
         return
     if status is not None or machine.store_is_in_use(settings.data):
         found = f"station {status['station']} has this http_port" if status else "a daemon has this data folder"
         fix = "to check that one, give the settings and flags that it runs with; else stop it, or set other ones"
         yield Check("daemon", "problem", f"{found}, so the devices were left alone", fix)
         return
-    yield from machine.listening_ports(settings)
-    if settings.mqtt_url is None:
-        yield Check("broker", "ok", "the embedded one is used")
-    else:
-        with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:  # aiomqtt needs that one on Windows
-            check = runner.run(try_broker(BrokerAddress.parse(settings.mqtt_url), settings.station))
-        yield check
+    checks, doors = security.planned(settings)
+    yield from (*checks, *machine.listening_ports(settings, doors), _broker(settings), *influx_checks(settings, None))
+    keys = doors.get("zmq", PLAIN).keys
     drivers = {name: own.driver for name, own in settings.instruments.items() if own.driver}
     if not drivers:
         yield Check("instruments", "ok", "the settings list no driver to try")
     with ThreadPoolExecutor(DRIVERS_AT_ONCE) as pool:
         trials = dict(
-            zip(drivers, pool.map(lambda name: try_driver(name, drivers[name], seconds), drivers), strict=True)
+            zip(drivers, pool.map(lambda name: try_driver(name, drivers[name], seconds, keys), drivers), strict=True)
         )
     for name, (check, description) in trials.items():
         yield _misfit(settings, name, description) or check
     yield from _pairs(settings, {name: described and described.kind for name, (_, described) in trials.items()})
+
+
+def _broker(settings: Settings) -> Check:
+    if settings.mqtt_url is None:
+        return Check("broker", "ok", "the embedded one is used")
+    try:
+        address = outside_broker(settings)
+    except InputError as error:
+        return Check("broker", "problem", str(error), "mend mqtt_url, mqtt_password_file or mqtt_ca")
+    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:  # aiomqtt needs that one on Windows
+        return runner.run(try_broker(address, settings.station))
 
 
 def _misfit(settings: Settings, instrument: str, description: Description | None) -> Check | None:

@@ -10,9 +10,12 @@ from pathlib import Path
 
 import zmq
 
+from ...drivers.link.key import LOCAL_KEY, keyed
 from ...records import Description, InputError, wire
 from ...records.streams import some_of
 from ..addresses import LOOPBACK
+from ..security.curve import serve_curve
+from ..security.folder import KeyFolder
 from ..supervisor import STOP_S, driver_command
 from .check import Check
 
@@ -28,7 +31,9 @@ class _Heard:
     data: bool = False
 
 
-def try_driver(instrument: str, words: Sequence[str], seconds: float) -> tuple[Check, Description | None]:
+def try_driver(
+    instrument: str, words: Sequence[str], seconds: float, keys: KeyFolder | None = None
+) -> tuple[Check, Description | None]:
     """With what it described. The driver gets a spool of its own, so the real one is left as it is."""
     with (
         tempfile.TemporaryDirectory(prefix="breathd-doctor-") as scratch,
@@ -37,7 +42,10 @@ def try_driver(instrument: str, words: Sequence[str], seconds: float) -> tuple[C
         (Path(scratch) / "log").open("w+b") as log,
     ):
         router.setsockopt(zmq.LINGER, 0)
-        endpoint = f"tcp://{LOOPBACK}:{router.bind_to_random_port(f'tcp://{LOOPBACK}')}"
+        if keys is not None:
+            serve_curve(router, keys)
+        port = router.bind_to_random_port(f"tcp://{LOOPBACK}")
+        endpoint = keyed(f"tcp://{LOOPBACK}:{port}", keys / LOCAL_KEY if keys else "")
         command = driver_command(instrument, words, endpoint, Path(scratch) / "spool")
         with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=log, stderr=log) as process:
             try:

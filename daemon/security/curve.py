@@ -14,7 +14,6 @@ def serve_curve(socket: zmq.Socket, keys: KeyFolder) -> None:
     """By itself this lets in any driver that knows the daemon's public key."""
     socket.curve_secretkey = curve_secret(keys)
     socket.curve_server = True
-    socket.zap_domain = b"breathd"
 
 
 class DriverCheck:

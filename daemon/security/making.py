@@ -77,9 +77,9 @@ def add_user(folder: KeyFolder, role: MqttRole, name: str) -> list[str]:
 
 def revoke_driver(folder: KeyFolder, name: str) -> list[str]:
     drivers = drivers_of(folder)
-    _must_have(folder, "driver", name, list(drivers.values()))
     kept = {public: other for public, other in drivers.items() if other != name}
     if driver_file(name) != LOCAL_KEY:
+        _must_have(folder, "driver", name, list(drivers.values()))
         return _write(folder, {f.DRIVERS: drivers_text(kept)}, remove=driver_file(name))
     # The daemon's own drivers cannot do without one.
     key = DriverKey(Path(), zmq.curve_public(curve_secret(folder)).decode(), *_curve_pair())

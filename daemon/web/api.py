@@ -101,7 +101,7 @@ class Api:
         self._mishaps = Mishaps("the page's feed", clock)
         self._sign_in = door.keys and SignIn(door.keys, clock)
         self._routes = [*self._table(), *more, *(self._sign_in.routes() if self._sign_in else [])]
-        self._server = Server(self._routes, door, getattr(settings, "http_names", ()), self._sign_in, self._live.close)
+        self._server = Server(self._routes, door, settings.http_names, self._sign_in, self._live.close)
 
     def _table(self) -> list[Route]:
         health = {200: {JSON: Health}, 503: {JSON: Health}}

@@ -71,7 +71,7 @@ async def test_a_broker_is_told_apart_as_absent_refusing_or_dropping_our_message
     assert "start the broker" in (await tried("writer:secret"))[1]
     broker.start()
     assert await tried("writer:secret") == ("ok", None)
-    assert await tried("writer:wrong") == ("problem", "check the user and password in mqtt_url")
+    assert "check the user and password" in (await tried("writer:wrong"))[1]
     assert "write breathd/ward/#" in (await tried("reader:secret"))[1]
 
 

@@ -100,7 +100,8 @@ def test_the_description_is_valid_and_every_answer_keeps_to_it(station):
     assert len(ask(f"{api}/results", "?after=0")["results"]) > 20
     for route, code in [("/healthz", 200), (f"{api}/openapi.json", 200), (f"{api}/live", 400), (f"{one}/export", 404)]:
         ask(route, code=code, recording="r0")
-    assert asked == set(described["paths"])
+    # These are not JSON, or change the store, and have tests of their own.
+    assert asked == {path for path in described["paths"] if not re.search("/metrics|/store/|/setup$", path)}
 
 
 async def test_the_socket_begins_with_how_things_stand_and_is_only_for_our_own_page(station):
@@ -148,7 +149,7 @@ def test_a_users_text_stays_text_and_a_run_comes_back_as_it_came(station):
         ("recordings/{ms}/heatmap", 400, "not a GC-IMS run"),
         ("recordings/{ms}/export?kind=run", 400, "not a GC-MS run"),
         ("recordings/{ms}/export?kind=trace", 400, "must be one of"),
-        ("recordings/{ms}/export?format=xlsx", 400, "xlsx"),
+        ("recordings/{ms}/export?format=xml", 400, "xml"),
         ("alarms/silence", 405, "Not Allowed"),
     ],
 )
