@@ -31,6 +31,7 @@ class ModelTerm(msgspec.Struct, frozen=True, kw_only=True, tag_field="kind", tag
 
     group: str
     feature: str
+    name: str | None = None  # putative
     coefficient: float  # log odds for each standard deviation
     chosen: float  # the share of the outer folds whose model has it too
     # Its own model, cross-validated. These are too high, since all the samples had a part in choosing the feature.

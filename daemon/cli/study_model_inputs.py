@@ -1,23 +1,27 @@
 """A table as a model takes it. PQN, which learns from the samples, and the logarithm are left to the folds."""
 
-import dataclasses
+import copy
 import difflib
+import itertools
+import math
 from collections.abc import Sequence
-from typing import NamedTuple, cast, get_args
+from typing import NamedTuple, cast
 
-import numpy as np
 from msgspec.structs import replace
 
 from ...processing.study.model.cohort import Cohort
 from ...processing.study.model.design import Contrast, design_of
-from ...processing.study.model.evaluation import cohort_of, with_resamples
-from ...processing.study.model.preparation import standard_levels
+from ...processing.study.model.evaluation import Evaluation, cohort_of, with_resamples
 from ...processing.study.model.saved import Normalisation
 from ...processing.study.model.settings import ModelSettings
-from ...processing.study.pairs import rows_of
+from ...processing.study.model.validation import layout
+from ...processing.study.normalising import standard_columns
 from ...processing.study.table import Check, StudyTable
 from ...records import InputError
 from .study_options import StudyInput
+from .terminal import progress
+
+IN_FOLDS = ("pqn", "log")
 
 
 class ModelInputs(NamedTuple):
@@ -30,29 +34,15 @@ class ModelInputs(NamedTuple):
 
 
 def model_inputs(study: StudyInput, check: Check) -> ModelInputs:
-    asked = {name for text in study.normalise or () for name in text.split(",")}
-    normalise = cast(tuple[Normalisation, ...], tuple(name for name in get_args(Normalisation) if name in asked))
-    plain = dataclasses.replace(study, normalise=["rip"] * ("rip" in asked), internal_standard=None)
-    vars(plain)["rows"] = study.rows
+    normalise = cast(tuple[Normalisation, ...], study.methods)
+    plain = copy.copy(study)
+    plain.methods = tuple(method for method in normalise if method not in IN_FOLDS)
     table = plain.table(check)
     study.incomplete |= plain.incomplete
     if not table.features:
         raise study.rows.sheet.error("no feature was found, so there is nothing to model")
-    if "standards" not in normalise:
-        return ModelInputs(table, normalise, [])
-    standards = sorted({column_of(table, name, "--internal-standard") for name in study.internal_standard or ()})
-    return ModelInputs(_over_standards(study, table, standards), normalise, standards)
-
-
-def _over_standards(study: StudyInput, table: StudyTable, standards: list[int]) -> StudyTable:
-    levels = standard_levels(table.values[:, standards])
-    modelled = [sample.role == "breath" and sample.group is not None for sample in table.samples]
-    if lacking := [table.samples[row] for row in np.flatnonzero(np.isnan(levels) & modelled)]:
-        raise study.rows.sheet.error(f"an internal standard was not detected in {rows_of(lacking)}")
-    breaths = table.breaths and [
-        dataclasses.replace(own, scans=own.scans / level) for own, level in zip(table.breaths, levels, strict=True)
-    ]
-    return dataclasses.replace(table, values=table.values / levels[:, None], breaths=breaths)
+    standards = standard_columns(table.features, study.internal_standard) if "standards" in normalise else []
+    return ModelInputs(table, normalise, standards)
 
 
 def column_of(table: StudyTable, label: str, flag: str, also: Sequence[str] = ()) -> int:
@@ -78,3 +68,9 @@ def resampled_cohort(
         )
     scans = [table.breaths[row].scans for row in rows]
     return with_resamples(cohort, scans, resamples, study.analysis.scoring.resample_scans, seed)
+
+
+def evaluated(table: StudyTable, contrast: Contrast, cohort: Cohort, settings: ModelSettings, title: str) -> Evaluation:
+    fits, made = math.prod(layout(cohort, settings)), itertools.count(1)
+    with progress(f"validating {title} for {contrast.group}") as done:
+        return Evaluation(table, contrast, cohort, settings, lambda: done(next(made) / fits))

@@ -55,7 +55,7 @@ def show_models(findings: Findings, held_out: str) -> None:
         return
     rows = [
         (
-            term.feature,
+            f"{term.feature} (putative {term.name})" if term.name else term.feature,
             f"{term.coefficient:+.2f}",
             f"{term.chosen:.0%}",
             f"{term.single_auc:.2f}",

@@ -1,8 +1,5 @@
 """The work of `breathd study model`."""
 
-import itertools
-import math
-import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -10,20 +7,18 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from ...processing.study.model.cohort import Cohort
-from ...processing.study.model.design import Contrast, Question, design_of
+from ...processing.study.model.design import Question, design_of
 from ...processing.study.model.evaluation import Evaluation
 from ...processing.study.model.logistic import probability
 from ...processing.study.model.saved import SavedModel
 from ...processing.study.model.settings import MODELS, ModelSettings
-from ...processing.study.model.validation import layout
 from ...processing.study.table import Fault, SampleInfo, StudyTable
 from ...storage.export import write_csv
 from ..study.permuting import permutation_test
 from . import terminal
 from .output import destination
 from .study_findings import check_output
-from .study_model_inputs import column_of, model_inputs, resampled_cohort
+from .study_model_inputs import column_of, evaluated, model_inputs, resampled_cohort
 from .study_model_views import Findings, print_models, show_models
 from .study_options import StudyInput
 
@@ -61,12 +56,14 @@ def run_model(study: StudyInput, request: Request) -> None:
     findings, scores = [], []
     for contrast in request.question.contrasts(table.samples):
         cohort = resampled_cohort(study, table, contrast, request.question.by_batch, request.resamples, settings.seed)
-        first, *rest = evaluations = [_evaluated(table, contrast, cohort, each) for each in (settings, *others)]
+        first, *rest = evaluations = [
+            evaluated(table, contrast, cohort, each, each.model) for each in (settings, *others)
+        ]
         for each in evaluations:
             scores += _scores(each, design_of(table.samples, contrast).rows.tolist())
         if settings.permutations:
             with terminal.progress(f"permuting {contrast.group}") as done:
-                p_value, made = permutation_test(first, study.jobs or os.cpu_count() or 1, done)
+                p_value, made = permutation_test(first, study.jobs, done)
             first.result = replace(first.result, permutation_p=p_value, permutations=made)
         fitted = first.final()
         size = int(np.count_nonzero(fitted.coefficients))
@@ -89,12 +86,6 @@ def _other(table: StudyTable, settings: ModelSettings, name: str) -> ModelSettin
     if name in MODELS:
         return replace(settings, model=name, marker=None)
     return replace(settings, model="single", marker=column_of(table, name, "--compare", MODELS))
-
-
-def _evaluated(table: StudyTable, contrast: Contrast, cohort: Cohort, settings: ModelSettings) -> Evaluation:
-    fits, made = math.prod(layout(cohort, settings)), itertools.count(1)
-    with terminal.progress(f"validating {settings.model} for {contrast.group}") as done:
-        return Evaluation(table, contrast, cohort, settings, lambda: done(next(made) / fits))
 
 
 def _scores(evaluation: Evaluation, rows: list[int]) -> Iterator[dict[str, object]]:

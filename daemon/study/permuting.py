@@ -1,6 +1,7 @@
 """A permutation test, on several cores if it is long enough to pay for starting them."""
 
 import multiprocessing
+import os
 import signal
 import time
 from collections.abc import Callable, Generator
@@ -14,11 +15,12 @@ from ...processing.study.model.roc import areas
 from ...processing.study.model.validation import permutation_p, permuted_auc
 
 WORTH_WORKERS_S = 10.0  # a worker takes about a second to start
+MOST_WORKERS = 8  # unless more are asked for; each holds a dozen copies of the table
 
 
-def permutation_test(evaluation: Evaluation, jobs: int, done: Callable[[float], None]) -> tuple[float, int]:
+def permutation_test(evaluation: Evaluation, jobs: int | None, done: Callable[[float], None]) -> tuple[float, int]:
     """The p-value and the number of permutations, neither of which depends on `jobs`."""
-    count = evaluation.settings.permutations
+    count, jobs = evaluation.settings.permutations, jobs or min(os.cpu_count() or 1, MOST_WORKERS)
     with closing(_results(partial(permuted_auc, evaluation.cohort, evaluation.settings), count, jobs, done)) as aucs:
         return permutation_p(float(areas(evaluation.log_odds[:1], evaluation.cohort.y)[0]), aucs)
 

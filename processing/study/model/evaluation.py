@@ -78,6 +78,7 @@ class Evaluation:
                 ModelTerm(
                     group=self.contrast.group,
                     feature=self.table.features[column].label,
+                    name=self.table.features[column].name,
                     coefficient=float(fitted.coefficients[column]),
                     chosen=float(self.validation.chosen[column]),
                     single_auc=alone.auc,
@@ -150,7 +151,11 @@ def _weightiest(fitted: Fitted) -> list[int]:
 
 def cohort_of(table: StudyTable, contrast: Contrast, by_batch: bool = False) -> Cohort:
     rows, y, subjects, blocks = design_of(table.samples, contrast, by_batch)
-    return Cohort(table.values[rows], table.detected[rows], y, subjects, blocks)
+    values = table.values[rows]
+    if table.kind == "co2" or (table.breaths and any(len(each.scans) for each in table.breaths)):
+        # Here an empty cell is a channel that was not recorded, which says when a trace was made and not how much.
+        values = np.where(np.isnan(values).any(axis=0), np.nan, values)
+    return Cohort(values, table.detected[rows], y, subjects, blocks)
 
 
 def with_resamples(cohort: Cohort, scans: Sequence[Array], count: int, scans_each: int, seed: int) -> Cohort:
@@ -158,7 +163,8 @@ def with_resamples(cohort: Cohort, scans: Sequence[Array], count: int, scans_eac
     if count > (most := MOST_CELLS // cohort.values.size):
         raise InputError(f"{count} resamples of each sample would not fit in memory; this study can have {most}")
     rng = stream(ModelSettings(seed=seed), RESAMPLING)
-    return replace(cohort, resamples=np.array([resampled(own, count, scans_each, rng) for own in scans]))
+    resamples = np.array([resampled(own, count, scans_each, rng) for own in scans])
+    return replace(cohort, resamples=np.where(np.isnan(cohort.values)[:, None], np.nan, resamples))
 
 
 class Curve(NamedTuple):

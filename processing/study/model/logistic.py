@@ -5,8 +5,8 @@ import numpy as np
 from ....records.streams import Array
 
 # On a coefficient, in log odds for each standard deviation. Groups that separate fully have no best fit without it,
-# and would give only probabilities of 0 and 1. It is weak: one deviation may still turn 1% into 99%.
-PRIOR_SD = 5.0
+# and would give only probabilities of 0 and 1. It is weak: one deviation may still turn 10% into 90%.
+PRIOR_SD = 2.5
 TOLERANCE = 1e-9  # on the gradient
 MOST_STEPS = 100
 MOST_HALVINGS = 30

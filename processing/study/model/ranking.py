@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from statistics import fmean
 
 import numpy as np
 from msgspec.structs import replace
@@ -37,14 +38,16 @@ def stands_out(table: StudyTable, scoring: ScoringSettings) -> Mask:
     return passed
 
 
-def measure_continuous(method: str, table: StudyTable, passed: Mask, scoring: ScoringSettings) -> MethodRank:
-    """The RSD is that of a resample (section 2.4.4)."""
+def measure_continuous(method: str, table: StudyTable, passed: Mask | None, scoring: ScoringSettings) -> MethodRank:
+    """The RSD is that of a resample (section 2.4.4). Without `passed` it is over all channels, and none is a marker."""
     assert table.breaths is not None
     rows = [row for row, sample in enumerate(table.samples) if sample.role == "breath"]
     samples = [table.samples[row] for row in rows]
     subjects = numbered([sample.subject or (sample.name,) for sample in samples])
-    found = markers(passed[rows], subjects, numbered([sample.group for sample in samples]))
     spreads = [_rsd_percent(table.breaths[row].scans) / math.sqrt(scoring.resample_scans) for row in rows]
+    if passed is None:
+        return replace(_measured(method, len(rows), np.ones(len(table.features), dtype=np.bool_), spreads), markers=0)
+    found = markers(passed[rows], subjects, numbered([sample.group for sample in samples]))
     return _measured(method, len(rows), found, spreads)
 
 
@@ -62,15 +65,15 @@ def measure_single(method: str, table: StudyTable, scoring: ScoringSettings) -> 
     return _measured(method, count, found, [_rsd_percent(table.values[rows]) for rows in alike.values()])
 
 
-def with_prediction(measured: MethodRank, evaluation: Evaluation) -> MethodRank:
-    result, y = evaluation.result, evaluation.cohort.y
-    deviance = 2 * loss(evaluation.log_odds, y.astype(np.float64)) @ balanced(y, evaluation.cohort.subjects)
-    figures = {name: getattr(result, name) for name in ("auc", "youden", "youden_low", "youden_high")}
-    return replace(measured, deviance=float(deviance.mean()), **figures)
+def with_prediction(measured: MethodRank, evaluations: Sequence[Evaluation]) -> MethodRank:
+    """Of several contrasts, each figure is the mean."""
+    names = "auc", "youden", "youden_low", "youden_high"
+    figures = {name: fmean(getattr(each.result, name) for each in evaluations) for name in names}
+    return replace(measured, deviance=fmean(map(_deviance, evaluations)), **figures)
 
 
 def ranked(methods: Sequence[MethodRank]) -> list[MethodRank]:
-    """By the sum of their places in the three measures, and then by deviance.
+    """By the sum of their places in the three measures, and then by deviance. Equals share a rank.
 
     One that lost samples was judged on the easier ones, so it follows those that lost fewer. Figures are compared to
     two digits, since a third would be chance.
@@ -85,7 +88,14 @@ def ranked(methods: Sequence[MethodRank]) -> list[MethodRank]:
         places = sum(other < measure[at] for measure in measures for other in measure)
         return -methods[at].samples, places, math.inf if (deviance := methods[at].deviance) is None else deviance
 
-    return [replace(methods[at], rank=rank) for rank, at in enumerate(sorted(range(len(methods)), key=standing), 1)]
+    standings = [standing(at) for at in range(len(methods))]
+    ranks = [1 + sum(other < own for other in standings) for own in standings]
+    return sorted((replace(each, rank=rank) for each, rank in zip(methods, ranks, strict=True)), key=lambda m: m.rank)
+
+
+def _deviance(evaluation: Evaluation) -> float:
+    y, subjects = evaluation.cohort.y, evaluation.cohort.subjects
+    return 2 * float((loss(evaluation.log_odds, y.astype(np.float64)) @ balanced(y, subjects)).mean())
 
 
 def _rsd_percent(rows: Array) -> Array:
