@@ -2,7 +2,16 @@
 
 import typer
 
-from . import study_example, study_identity, study_markers, study_model, study_on_breath, study_report, study_table
+from . import (
+    study_example,
+    study_identity,
+    study_markers,
+    study_methods,
+    study_model,
+    study_on_breath,
+    study_report,
+    study_table,
+)
 
 study = typer.Typer(help="Work across samples.", no_args_is_help=True)
 study.command()(study_table.table)
@@ -11,5 +20,6 @@ study.command()(study_markers.markers)
 for command in study_identity.COMMANDS:
     study.command()(command)
 study.command()(study_model.model)
+study.command()(study_methods.methods)
 study.command()(study_report.report)
 study.command()(study_example.example)
