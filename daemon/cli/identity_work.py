@@ -1,7 +1,7 @@
 """The work of the identification commands."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Sequence
+from functools import partial
 from itertools import combinations
 from pathlib import Path
 from typing import Any, Self, cast
@@ -29,22 +29,21 @@ from ..study.identity.bench import Bench
 from ..study.identity.candidates import read_candidates, read_mixes
 from ..study.identity.labels import label_of, pair_faults
 from ..study.identity.ladders import scales_to_compare
-from ..study.runs import Reporter
 from ..study.samples import RowErrors, Sample
 from . import identity_views as views
 from . import terminal
 from .output import destination
 from .study_options import StudyInput
+from .study_progress import reporting
 
 
-class Work:
+class Steps:
     """As a context, it prints a sheet's faults, and ends with status 2 after those or a sample that was left out."""
 
     def __init__(self, study: StudyInput, json: bool, flags: dict[str, Any]) -> None:
         self._study, self._json = study, json
         self._decimal = ReadOptions(decimal=cast(Any, study.decimal), encoding=study.encoding).decimal
         self._settings = IdentificationSettings(**asdict(study.settings.identification) | flags)
-        self._bench: Bench | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -52,7 +51,7 @@ class Work:
     def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
         for each in error.errors if isinstance(error, RowErrors) else ():
             terminal.complain(each)
-        if isinstance(error, RowErrors) or (error is None and self._bench and not self._bench.complete):
+        if isinstance(error, RowErrors) or (error is None and self._study.incomplete):
             raise typer.Exit(2)
 
     def mixes(self, apart: Sequence[str], output: Path | None) -> None:
@@ -149,7 +148,7 @@ class Work:
         self, labels: dict[Sample, Label], roles: Collection[Role], faults: list[InputError], library: Library | None
     ) -> tuple[list[Tube], Bench]:
         study = self._study
-        self._bench = bench = Bench(study.rows, study.analysis.gcms, study.settings.data, _reporting)
+        bench = Bench(study.rows, study.analysis.gcms, study.means, partial(reporting, study))
         bench.check([sample for sample in study.rows.samples if sample.role in (*roles, "ladder")], faults)
         return bench.tubes(labels, roles, study.settings.ladder, library), bench
 
@@ -168,9 +167,3 @@ class Work:
             return for_people()
         for result in results:
             terminal.print_json(result)
-
-
-@contextmanager
-def _reporting(title: str) -> Iterator[Reporter]:
-    with terminal.progress(title) as done:
-        yield Reporter(done, lambda warning: terminal.warn([warning]), terminal.complain)

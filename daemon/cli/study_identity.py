@@ -1,15 +1,16 @@
 """The commands of identification by standards, in the order in which a chemist uses them."""
 
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from . import options as o
-from .study_options import Sheet, StudyInput
+from .study_options import Jobs, NoCache, Scheduler, Sheet, StudyInput
 
 if TYPE_CHECKING:
-    from .identity_work import Work
+    from .identity_work import Steps
 
 Reference = Annotated[
     Path | None,
@@ -23,7 +24,7 @@ Blank = Annotated[float | None, Option(metavar="TIMES", help="How far above the 
 
 
 def mixes(
-    candidates: Annotated[
+    sheet: Annotated[
         Path, Argument(metavar="CANDIDATES.csv", help="Columns name, retention_index, and optionally class and mass.")
     ],
     output: Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="Write the plan as CSV.")] = None,
@@ -40,9 +41,8 @@ def mixes(
     encoding: o.Encoding = None,
 ) -> None:
     """Group candidate standards into mixes that neither co-elute nor react."""
-    study = StudyInput(candidates, library=library, config=config, decimal=decimal, encoding=encoding)
-    with _work(study, json, mix_spacing=spacing, mix_size=size) as work:
-        work.mixes(apart or [], output)
+    with _steps(locals(), mix_spacing=spacing, mix_size=size) as steps:
+        steps.mixes(apart or [], output)
 
 
 def standards(
@@ -53,17 +53,17 @@ def standards(
     match: Match = None,
     blank_multiple: Blank = None,
     json: o.Json = False,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    no_cache: NoCache = False,
     data: o.Data = None,
     config: o.Config = None,
     decimal: o.Decimal = None,
     encoding: o.Encoding = None,
 ) -> None:
     """Find each candidate's peak in the runs of its mix, and accept it or say why not."""
-    study = StudyInput(
-        sheet, library=library, ladder=ladder, data=data, config=config, decimal=decimal, encoding=encoding
-    )
-    with _work(study, json, standard_match=match, blank_multiple=blank_multiple) as work:
-        work.standards(mixes)
+    with _steps(locals(), standard_match=match, blank_multiple=blank_multiple) as steps:
+        steps.standards(mixes)
 
 
 def library(
@@ -76,17 +76,17 @@ def library(
     blank_multiple: Blank = None,
     levels: Annotated[int | None, Option(metavar="N", help="That an ion must rise over. The default is 3.")] = None,
     json: o.Json = False,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    no_cache: NoCache = False,
     data: o.Data = None,
     config: o.Config = None,
     decimal: o.Decimal = None,
     encoding: o.Encoding = None,
 ) -> None:
     """Build a library from dilution series, of the ions that rise with the level."""
-    study = StudyInput(
-        sheet, library=library, ladder=ladder, data=data, config=config, decimal=decimal, encoding=encoding
-    )
-    with _work(study, json, standard_match=match, blank_multiple=blank_multiple, least_levels=levels) as work:
-        work.library(mixes, output)
+    with _steps(locals(), standard_match=match, blank_multiple=blank_multiple, least_levels=levels) as steps:
+        steps.library(mixes, output)
 
 
 def tolerance(
@@ -94,15 +94,16 @@ def tolerance(
     library: Annotated[Path | None, Option(metavar="FILE", help="Use only the compounds that this names.")] = None,
     ladder: o.Ladder = None,
     json: o.Json = False,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    no_cache: NoCache = False,
     data: o.Data = None,
     config: o.Config = None,
     encoding: o.Encoding = None,
 ) -> None:
     """Derive the retention tolerances from quality control runs."""
-    with _work(
-        StudyInput(sheet, library=library, ladder=ladder, data=data, config=config, encoding=encoding), json
-    ) as work:
-        work.tolerance()
+    with _steps(locals()) as steps:
+        steps.tolerance()
 
 
 def confirm(
@@ -125,21 +126,25 @@ def confirm(
     ] = False,
     plot: Annotated[Path | None, Option(metavar="PNG", help="Overlay the main ions in the strongest samples.")] = None,
     json: o.Json = False,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    no_cache: NoCache = False,
     data: o.Data = None,
     config: o.Config = None,
     encoding: o.Encoding = None,
 ) -> None:
     """Confirm a library's compounds in the samples, or say which criterion fails and by how much."""
-    study = StudyInput(sheet, library=library, ladder=ladder, data=data, config=config, encoding=encoding)
     limits = {"index_tolerance": index_tolerance, "relative_tolerance": relative_tolerance}
-    with _work(study, json, sample_match=match, time_tolerance_s=time_tolerance_s, **limits) as work:
-        work.confirm(compound or [], same_sequence, plot)
+    with _steps(locals(), sample_match=match, time_tolerance_s=time_tolerance_s, **limits) as steps:
+        steps.confirm(compound or [], same_sequence, plot)
 
 
-def _work(study: StudyInput, json: bool, **flags: Any) -> "Work":
-    from .identity_work import Work
+def _steps(flags: dict[str, Any], **settings: Any) -> "Steps":
+    """`flags` are the command's own, of which those that all study commands know are passed on by name."""
+    from .identity_work import Steps
 
-    return Work(study, json, {name: value for name, value in flags.items() if value is not None})
+    study = StudyInput(**{each.name: flags[each.name] for each in fields(StudyInput) if each.name in flags})
+    return Steps(study, flags["json"], {name: value for name, value in settings.items() if value is not None})
 
 
 COMMANDS = (mixes, standards, library, tolerance, confirm)

@@ -1,10 +1,11 @@
 """A sheet's runs as tubes, with their ladders, and their ion traces on demand."""
 
-import tempfile
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
+
+import msgspec
 
 from ....processing.gcms import GcmsSettings, Library
 from ....processing.gcms.intake import Intake, take_list, take_run
@@ -14,10 +15,11 @@ from ....records import InputError
 from ....records.gcms import Ladder
 from ....records.recordings import Role
 from ....records.spectra import MassRun, MassSpectrum
-from ....storage import Store
-from ...gcms_files import load_ladder, load_sample
+from ...gcms_files import load_ladder
 from ..runs import Reporter, Runs
 from ..samples import RowErrors, Sample, Study
+from ..sources import InFile, InStore, Opened
+from ..work import Means, Work
 from .ladders import sequence_ladders
 
 
@@ -25,9 +27,8 @@ from .ladders import sequence_ladders
 class Bench:
     study: Study
     settings: GcmsSettings
-    data: Path
-    reporting: Callable[[str], AbstractContextManager[Reporter]]  # takes the title of a stage of the work
-    complete: bool = field(default=True, init=False)  # False once a sample has been left out
+    means: Means
+    reporting: Callable[[], AbstractContextManager[Reporter]]
     ladders: dict[Tube, Ladder | None] = field(default_factory=dict, init=False)
     _raw: dict[Tube, Sample] = field(default_factory=dict, init=False)
 
@@ -36,7 +37,7 @@ class Bench:
         if self.study.features:
             raise self.study.sheet.error("this needs spectra, so a column 'file' or 'recording'")
         faults = [*self.study.faults, *faults]
-        with Runs(self.data) as runs:
+        with Runs(self.means.data) as runs:
             for sample in samples:
                 try:
                     runs.check(sample)
@@ -51,13 +52,16 @@ class Bench:
         """Those of these roles that can be read. `ladder` is for the sequences that have none in the sheet."""
         given = load_ladder(ladder, self.settings) if ladder else None
         samples = {label: sample for sample, label in labels.items() if label.role in (*roles, "ladder")}
-        with self.reporting(f"reading {self.study.sheet.path.name}") as report:
+        with self.reporting() as report, Work(self.study, self.means, report) as work:
 
             def refuse(label: Label, cause: object) -> None:
-                self.complete = False
                 report.fail(self.study.error(samples[label], cause))
 
-            intakes = self._intakes(samples, report, refuse)
+            # Only the settings that decide a run's own peaks, so that changing the others leaves them cached.
+            gcms = self.settings
+            few = GcmsSettings(components=gcms.components, column=gcms.column, mass_tolerance_da=gcms.mass_tolerance_da)
+            taken = work.each(_take, _Taken, dict.fromkeys(samples.values(), few))
+            intakes = {labels[sample]: each.intake for sample, each in taken.items()}
             ladder_runs = {label: intake for label, intake in intakes.items() if label.role == "ladder"}
             ladders = sequence_ladders(ladder_runs, self.settings, refuse)
             for label, intake in intakes.items():
@@ -77,7 +81,7 @@ class Bench:
         for row, each in enumerate(wanted):
             if each.tube in self._raw:
                 rows.setdefault(each.tube, []).append(row)
-        with self.reporting("extracting ions") as report:
+        with self.reporting() as report:
             for done, (tube, own) in enumerate(rows.items()):
                 report.progress(done / len(rows))
                 if isinstance(run := self._content(self._raw[tube]), MassRun):
@@ -85,27 +89,13 @@ class Bench:
                         traces[row] = each
         return traces
 
-    def _intakes(
-        self, samples: Mapping[Label, Sample], report: Reporter, refuse: Callable[[Label, object], None]
-    ) -> dict[Label, Intake]:
-        intakes = {}
-        for done, (label, sample) in enumerate(samples.items()):
-            report.progress(done / len(samples))
-            try:
-                content = self._content(sample)
-                take = take_run if isinstance(content, MassRun) else take_list
-                intakes[label] = take(content, self.settings)  # pyright: ignore[reportArgumentType]
-            except InputError as error:
-                refuse(label, error)
-        return intakes
-
     def _content(self, sample: Sample) -> MassRun | list[MassSpectrum]:
-        if sample.file is not None:
-            return load_sample(sample.file).content
-        with Store(self.data) as store, tempfile.TemporaryDirectory() as folder:
-            with (path := Path(folder) / "run").open("wb") as file:
-                file.writelines(store.run_file(sample.recording or ""))
-            return load_sample(path).content
+        located = InFile(sample.file) if sample.file else InStore(self.means.data, sample.recording or "")
+        try:
+            with located.opened() as opened:
+                return opened.gcms()
+        except InputError as error:
+            raise self.study.error(sample, error) from None
 
     def _warn_of_gaps(self, report: Reporter) -> None:
         def tell(lack: str, lacking: list[Tube]) -> None:
@@ -122,3 +112,15 @@ class Bench:
         for standard in self.settings.internal_standards:
             lost = [tube for tube in tubes if standard.name not in tube.internal_standards]
             tell(f"the internal standard {standard.name} was not found in", lost)
+
+
+class _Taken(msgspec.Struct):
+    intake: Intake
+
+
+def _take(opened: Opened, settings: GcmsSettings) -> _Taken:
+    if opened.path is None:
+        raise InputError("this is not GC-MS data")
+    content = opened.gcms()
+    intake = take_run(content, settings) if isinstance(content, MassRun) else take_list(content, settings)
+    return _Taken(intake._replace(chromatogram_s=(), chromatogram=()))
