@@ -57,7 +57,10 @@ class Survey:
         for field, value in row.items():
             if isinstance(value, dict):
                 for column, cell in cells(value, f"{field}.").items():
-                    self._mapped.setdefault(column, set()).update(_type_of(cell))
+                    # fastparquet cannot open a file that has a list under a name with a dot.
+                    self._mapped.setdefault(column, set()).update(
+                        ["text"] if isinstance(cell, list) else _type_of(cell)
+                    )
             else:
                 self._plain.setdefault(field, set()).update(declared.get(field) or _type_of(value))
 

@@ -33,8 +33,8 @@ def batches(rows: Iterable[Row], columns: Columns) -> Iterator[pa.RecordBatch]:
     held, values = [], 0
     for row in rows:
         held.append(flat := cells(row))
-        values += len(columns) + sum(len(flat.get(name) or ()) for name in lists)
-        if values >= BATCH_VALUES:
+        values += len(flat) + sum(len(flat.get(name) or ()) for name in lists)
+        if values >= BATCH_VALUES or 8 * len(held) * len(columns) >= GROUP_BYTES:
             yield _batch(held, schema)
             held, values = [], 0
     if held:
@@ -42,8 +42,11 @@ def batches(rows: Iterable[Row], columns: Columns) -> Iterator[pa.RecordBatch]:
 
 
 def _batch(rows: list[Row], schema: pa.Schema) -> pa.RecordBatch:
-    arrays = []
+    arrays, present = [], {TIME}.union(*rows)
     for field in schema:
+        if field.name not in present:  # as most are, among the scans of several instruments
+            arrays.append(pa.nulls(len(rows), field.type))
+            continue
         name = "time_ms" if field.name == TIME else field.name
         values = [row.get(name) for row in rows]
         arrays.append(pa.array(list(map(as_text, values)) if field.type == pa.string() else values, field.type))
@@ -53,7 +56,8 @@ def _batch(rows: list[Row], schema: pa.Schema) -> pa.RecordBatch:
 def parquet_chunks(rows: Iterable[Row], columns: Columns) -> Iterator[bytes]:
     """The footer comes last, so a file that was cut short cannot be opened."""
     sink, group, size = _Sink(), [], 0
-    with pq.ParquetWriter(sink, schema_of(columns), compression="zstd") as writer:
+    # fastparquet fails on some pages of version 2.
+    with pq.ParquetWriter(sink, schema_of(columns), compression="zstd", data_page_version="1.0") as writer:
         for batch in batches(rows, columns):
             group.append(batch)
             size += batch.get_total_buffer_size()
