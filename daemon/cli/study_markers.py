@@ -80,7 +80,7 @@ def _show(name: str, features: int, search: "MarkerSearch") -> None:
         ]
         named = any(row[-1] for row in rows)
         if rows:
-            headings = ["feature", "fold>", "found in>", "p>", "q>", "level", *["putative name"] * named]
+            headings = ["feature", "fold>", "present in>", "p>", "q>", "level", *["putative name"] * named]
             show(table(headings, (row[: len(headings)] for row in rows)))
         if len(found) > MOST_SHOWN:
             show(f"These are the first {MOST_SHOWN}; --json and -o FILE give all.")

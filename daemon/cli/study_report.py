@@ -28,7 +28,7 @@ def report(
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="FILE.html", help="The default is STUDY-report.html, here.")
     ] = None,
-    title: Annotated[str | None, Option(metavar="TEXT", help="The heading, in place of the sheet's name.")] = None,
+    title: Annotated[str | None, Option(metavar="TEXT", help="The heading. By default it names the groups.")] = None,
     no_models: Annotated[bool, Option("--no-models", help="Leave out the ROC curves, which take longest.")] = False,
     across: f.Across = None,
     test: f.Test = "student",
@@ -74,10 +74,10 @@ def report(
         _models(study, table, no_models),
         provenance.settings_section(_inputs(study, table), study.analysis, settings, search),
     ]
-    cautions = list(dict.fromkeys(caution for section in sections for caution in section.cautions))
+    cautions = [f"{section.title}: {caution}" for section in sections for caution in section.cautions]
     terminal.warn(f"{study.sheet}: {caution}" for caution in cautions)
     subtitle = f"{_KINDS[table.kind]} · {study.sheet.name} · {date.today().isoformat()} · breathd {VERSION}"
-    text = page.page(title or study.sheet.stem, subtitle, sections, [*_left_out(study, table), *cautions])
+    text = page.page(title or _title(study, table), subtitle, sections, [*_left_out(study, table), *cautions])
     with destination(output) as out:
         out.write(text.encode(errors="replace").decode())  # a flag or a file's name may not be valid text
     absent = {section.key: section.why_not for section in sections if section.why_not}
@@ -86,6 +86,14 @@ def report(
         terminal.print_json({"kind": "report", "file": terminal.printable(output), "sections": shown, "absent": absent})
     else:
         terminal.show(*(f"{s.title}: not shown, since {s.why_not}" for s in sections if s.why_not), f"Wrote {output}")
+
+
+def _title(study: StudyInput, table: "StudyTable") -> str:
+    """Most sheets are just called study.csv, so a few groups say more."""
+    from ...processing.study.marker_design import group_rows
+
+    *groups, last = group_rows(table.samples) or [""]
+    return f"{', '.join(groups)} and {last}" if 0 < len(groups) < 5 else study.sheet.stem
 
 
 def _models(study: StudyInput, table: "StudyTable", skipped: bool) -> "Section":

@@ -14,7 +14,7 @@ def counted(count: int, noun: str) -> str:
 
 def fold(change: float, lower_bound: bool = False) -> str:
     if change >= LARGEST_RATIO:  # the cap stands for a ratio to nothing
-        return "only here"
+        return "infinite"
     return ">=" * lower_bound + (f"{change:,.0f}" if change >= 99.5 else f"{change:.3g}")
 
 

@@ -33,14 +33,12 @@ def pair_samples(samples: list[SampleInfo]) -> tuple[list[Pair], list[Fault]]:
         elif rows:
             listed = ", ".join(str(samples[each].row) for each in rows)
             faults.append(
-                Fault(breath, f"its pair {breath.pair!r} has a background in each of rows {listed}; keep one")
+                Fault(breath, f"its pair {breath.pair!r} has several backgrounds, in rows {listed}; keep one")
             )
         elif breath.pair is None:
             faults.append(Fault(breath, "it is unpaired: give it and its background the same text in a column 'pair'"))
         else:
-            faults.append(
-                Fault(breath, f"it is unpaired: no row with the role 'background' has the pair {breath.pair!r}")
-            )
+            faults.append(Fault(breath, f"it is unpaired: no background has the pair {breath.pair!r}"))
     return sorted(pairs, key=lambda pair: samples[pair.breath].name), faults
 
 

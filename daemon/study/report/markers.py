@@ -2,8 +2,10 @@
 
 import math
 
+import numpy as np
+
 from ....processing.scoring.metrics import LARGEST_RATIO
-from ....processing.study.empties import as_amounts
+from ....processing.study.empties import as_amounts, counted_amounts
 from ....processing.study.marker_design import MarkerSettings, check_groups, group_cautions
 from ....processing.study.markers import Contrast, Marker, MarkerSearch, find_markers, fold_changes
 from ....processing.study.table import StudyTable
@@ -22,7 +24,7 @@ def markers_section(study: StudyTable, settings: MarkerSettings, styled: dict[st
     grouped, faults = usable(study, check_groups)
     if grouped is None:
         return Section(key, title, why_not=explained(faults))
-    cautions = [f"left out of the markers: {explained(faults)}"] if faults else []
+    cautions = [f"left out: {explained(faults)}"] if faults else []
     search = find_markers(grouped, settings)
     markers = sorted(search.markers, key=lambda marker: (marker.p_value, -marker.fold_change))
     value, test = "pq"[settings.fdr], {"student": "Student's t-test", "mann-whitney": "The Mann-Whitney test"}
@@ -35,6 +37,8 @@ def markers_section(study: StudyTable, settings: MarkerSettings, styled: dict[st
     volcanoes = [_volcano(grouped, each, settings, styled) for each in search.contrasts if each in contrasts]
     parts = [note(method), grid(volcanoes, min(2, len(volcanoes)))]
     symbols = "Filled points are significant markers, and hollow ones possible. Triangles are in one group only."
+    if (~grouped.detected & ~np.isnan(grouped.values)).any():
+        symbols += " A value that was filled in from its raw run counts as present."
     if len(contrasts) < len(search.contrasts):
         symbols += f" These are the {len(contrasts)} of {len(search.contrasts)} pairs that have the most markers."
     parts.append(element("p", symbols, class_="key"))
@@ -43,7 +47,7 @@ def markers_section(study: StudyTable, settings: MarkerSettings, styled: dict[st
     )
     significant = {marker.feature for marker in markers if marker.level == "significant"}
     sure = {marker.feature for marker in markers if marker.q_value <= settings.significant}
-    tile = Tile(f"{len(significant):,}", f"significant markers, {len(sure):,} at q ≤ {settings.significant:g}")
+    tile = Tile(f"{len(significant):,}", "significant markers", f"{len(sure):,} at q ≤ {settings.significant:g}")
     return Section(key, title, parts, [tile], [*cautions, *group_cautions(grouped.samples, settings)])
 
 
@@ -64,7 +68,7 @@ def _volcano(study: StudyTable, contrast: Contrast, settings: MarkerSettings, st
     limit = max(passed, default=0) if settings.fdr else settings.significant
     counts = f"{len(passed):,} significant, {len(contrast.markers) - len(passed):,} possible"
     plot = plots.volcano_plot(tested, first, second, styled, limit or None)
-    return figure(title, plot, f"{sentence(counted(len(tested), 'feature'))[:-1]} tested: {counts}.")
+    return figure(title, plot, f"{counted(len(tested), 'feature')} tested: {counts}.")
 
 
 def _leading(markers: list[Marker]) -> Markup:
@@ -75,18 +79,20 @@ def _leading(markers: list[Marker]) -> Markup:
         "Higher in": [m.group for m in shown],
         "Than in": [m.versus for m in shown],
         "Fold change>": [fold(m.fold_change) for m in shown],
-        "Found in>": [f"{m.fraction:.0%} / {m.versus_fraction:.0%}" for m in shown],
+        "Present in>": [f"{m.fraction:.0%} / {m.versus_fraction:.0%}" for m in shown],
         "p>": [probability(m.p_value) for m in shown],
         "q>": [probability(m.q_value) for m in shown],
         "Level": [element("span", m.level, class_=f"level {m.level}") for m in shown],
     }
     columns = {heading: cells for heading, cells in columns.items() if any(cells)}
     caption = f"The leading {len(shown)} of {len(markers):,} markers" if len(markers) > len(shown) else "The markers"
+    if len({marker.feature for marker in markers}) < len(markers):
+        caption += ", with a row for each pair of groups"
     return table(list(columns), zip(*columns.values(), strict=True), caption)
 
 
 def _strips(study: StudyTable, search: MarkerSearch, markers: list[Marker], styled: dict[str, plots.Style]) -> Markup:
-    amounts, labels = as_amounts(study), [feature.label for feature in study.features]
+    amounts, labels = counted_amounts(as_amounts(study), "skip"), [feature.label for feature in study.features]
     groups = [(group, styled[group.name]) for group in search.groups]
     groups += [(search.blanks, plots.NEUTRAL)] if search.blanks else []
     figures = []

@@ -72,6 +72,7 @@ class Tile(NamedTuple):
 
     value: str
     label: str
+    detail: str = ""
 
 
 @dataclass(frozen=True, slots=True)

@@ -46,6 +46,8 @@ def models_section(study: StudyTable, normalise: Sequence[str], styled: dict[str
         f"{'Lasso models, by' if several else 'By'} nested cross-validation in {first.folds} folds that keep each "
         f"subject whole, repeated {first.repeats} times. Each sample is scored by models that never saw it."
     )
+    if first.folds < 5:  # the default, which every group of five subjects gets
+        method += " With so few subjects a lasso often keeps no feature, and its curve is then the diagonal."
     more = "'breathd study model' adds a permutation test, lists the model's features, and saves it."
     parts = [
         note(method),
@@ -55,7 +57,7 @@ def models_section(study: StudyTable, normalise: Sequence[str], styled: dict[str
     tiles = (
         []
         if several
-        else [Tile(f"{first.auc:.2f}", f"cross-validated AUC, {first.auc_low:.2f} to {first.auc_high:.2f}")]
+        else [Tile(f"{first.auc:.2f}", "cross-validated AUC", f"95%: {first.auc_low:.2f} to {first.auc_high:.2f}")]
     )
     return Section(KEY, TITLE, parts, tiles, [*cautions, *question.cautions(study.samples)])
 

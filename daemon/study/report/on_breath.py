@@ -32,7 +32,7 @@ def on_breath_section(study: StudyTable, search: OnBreathSearch) -> Section:
     paired, faults = usable(study, search.check)
     if paired is None or not study.features:
         return Section(key, title, why_not=explained(faults) or "the table has no features")
-    cautions = [f"left out of the on-breath metrics: {explained(faults)}"] if faults else []
+    cautions = [f"left out: {explained(faults)}"] if faults else []
     scores, rules = search.score(paired), search.scoring
     found, pairs = clearest_first(scores), len(pair_samples(paired.samples)[0])
     method = (
@@ -53,8 +53,11 @@ def on_breath_section(study: StudyTable, search: OnBreathSearch) -> Section:
         ),
     ]
     parts = [note(method), grid(figures), *([_leading(found)] if found else [])]
+    every = sum(len(metrics_passed(score)) == len(METRICS) for score in found)
     cautions += pairing_cautions(paired.samples)
-    return Section(key, title, parts, [Tile(f"{len(found):,}", "on the breath")], cautions)
+    return Section(
+        key, title, parts, [Tile(f"{len(found):,}", "on the breath", f"{every:,} by all three metrics")], cautions
+    )
 
 
 def _venn(scores: list[StudyOnBreath]) -> Markup:

@@ -33,10 +33,15 @@ def design_section(study: StudyTable) -> Section:
     for (_, role, group), own in sorted(kinds.items()):
         samples = [study.samples[row] for row in own]
         people, by_batch = len({s.subject for s in samples} - {None}), Counter(s.batch for s in samples)
-        found = f"{np.median(detected[own]):,.0f} ({detected[own].min():,} to {detected[own].max():,})"
+        least, most = detected[own].min(), detected[own].max()
+        found = f"{np.median(detected[own]):,.0f}" + (f" ({least:,} to {most:,})" if least < most else "")
         rows.append([role, group, len(own), *[people or ""] * subjects, *(by_batch[each] for each in batches), found])
     headings = ["Role", "Group", "Samples>", *["Subjects>"] * subjects, *(f"Batch {each}>" for each in batches)]
-    tiles = [Tile(f"{len(study.samples):,}", "samples"), Tile(f"{len(study.features):,}", "features")]
+    breaths, empty = sum(sample.role == "breath" for sample in study.samples), np.isnan(study.values)
+    tiles = [
+        Tile(f"{len(study.samples):,}", "samples", counted(breaths, "breath")),
+        Tile(f"{len(study.features):,}", "features", f"{empty.mean():.0%} of cells empty" if empty.any() else ""),
+    ]
     return Section("samples", "Samples", [table([*headings, "Features detected, median (range)>"], rows)], tiles)
 
 

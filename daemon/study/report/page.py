@@ -27,7 +27,7 @@ def page(title: str, subtitle: str, sections: list[Section], cautions: list[str]
         element("style", Markup((HERE / "report.css").read_text(encoding="utf-8"))),
     )
     tiles = [
-        element("a", element("strong", tile.value), element("span", tile.label), href=f"#{section.key}")
+        element("a", *map(element, ("strong", "span", "small"), tile), href=f"#{section.key}")
         for section in sections
         for tile in section.tiles
     ]

@@ -50,6 +50,7 @@ def _points(name: str, points: Sequence[tuple[float, float, str]], style: Style,
         "hovertext": [literal(text, 120) for _, _, text in points],
         "hoverinfo": "text",
         "mode": "markers",
+        "cliponaxis": False,
         "marker": {"size": 9, "opacity": 0.9} | style._asdict() | marker,
     }
 
@@ -106,7 +107,7 @@ def volcano_plot(tested: list[Tested], first: str, second: str, styled: dict[str
     labels: list[Plot] = []
     for each in sorted((each for each in tested if each.significant), key=lambda each: each.p_value)[:MOST_LABELLED]:
         x, y, _ = point(each)
-        if all(abs(x - other["x"]) > 0.55 * edge or abs(y - other["y"]) > 0.06 * top for other in labels):
+        if all(abs(x - other["x"]) > 0.7 * edge or abs(y - other["y"]) > 0.06 * top for other in labels):
             anchor = "center" if abs(x) < 0.8 * edge else "right" if x > 0 else "left"
             labels.append({"x": x, "y": y, "text": literal(each.label, 20), "xanchor": anchor, "yshift": 11})
     for side, group, text in ((0, second, "← higher in {}"), (1, first, "higher in {} →")):
@@ -164,7 +165,7 @@ def frequency_plot(frequencies: list[float], limit: float) -> Plot:
     bars = {"type": "bar", "x": [*range(5, 100, 10)], "width": 9, "hoverinfo": "y"}
     data = [
         bars | {"name": "on the breath by SD", "y": passed, "marker": {"color": COLOURS[0]}},
-        bars | {"name": "not", "y": np.subtract(counts, passed).tolist(), "marker": {"color": GREY}},
+        bars | {"name": "too seldom", "y": np.subtract(counts, passed).tolist(), "marker": {"color": GREY}},
     ]
     layout = _axes("Breaths above the background", "Features")
     layout["xaxis"] |= {"ticksuffix": "%", "range": [0, 100], "showgrid": False}
