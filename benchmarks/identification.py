@@ -2,7 +2,7 @@
 
 Each seed draws three spectra from MassBank, or without it takes the simulator's own. The first has a contaminant ion
 under it in the standards and is on the breath, the second is there only as an isomer 10 index units later, and the
-third is in the solvent.
+third is in the solvent. Then real replicates are confirmed against the largest peaks of the first of them.
 
     python benchmarks/identification.py [SEEDS]
 """
@@ -22,9 +22,13 @@ import msgspec
 import numpy as np
 
 from breathd.daemon.cli import app
+from breathd.daemon.gcms_files import load_sample
 from breathd.daemon.study.identity import example
+from breathd.drivers import write_msp
 from breathd.drivers.formats.gcms import read_spectra
 from breathd.drivers.simulators.gcms_spectra import COLUMN, LOWEST_MZ
+from breathd.processing.gcms.components import find_components
+from breathd.records.spectra import MassSpectrum
 
 DATA = Path(os.environ.get("BREATHD_TEST_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
 MASSBANK = DATA / "gcms" / "libraries" / "massbank-ei.msp.gz"
@@ -41,8 +45,12 @@ CASES = {
 def command(*arguments):
     out = io.TextIOWrapper(io.BytesIO(), write_through=True)
     with contextlib.redirect_stdout(out), contextlib.redirect_stderr(io.StringIO()):
-        app(["study", *map(str, arguments), "--json"], standalone_mode=False)
-    return {each["name"]: each for each in map(json.loads, out.buffer.getvalue().splitlines())}
+        app(["study", *map(str, arguments), "--json", "--jobs", "1"], standalone_mode=False)
+    return {each.get("name") or each["setting"]: each for each in map(json.loads, out.buffer.getvalue().splitlines())}
+
+
+def failed(verdict):
+    return [check["criterion"] for check in verdict["checks"] if check["passed"] is False]
 
 
 def volatile(spectra):
@@ -72,9 +80,6 @@ def trial(folder, seed, changes, spectra):
     def clean(entry):
         return entry["built"] and round(example.CONTAMINANT_MZ) not in np.round(entry["mz"])
 
-    def failed(verdict):
-        return [check["criterion"] for check in verdict["checks"] if check["passed"] is False]
-
     main = truth[0].mz[truth[0].intensity >= 0.05 * truth[0].intensity.max()]
     outcome = {
         "clean entry": clean(entries[present]),
@@ -90,7 +95,37 @@ def trial(folder, seed, changes, spectra):
     return outcome
 
 
+def replicates(folder, runs):
+    """There is no ladder, so time is all that is compared. Each entry has a decoy: itself, 10 s later."""
+    content = load_sample(runs[0]).content
+    peaks = sorted(content if isinstance(content, list) else find_components(content).components, key=lambda c: -c.area)
+    entries = [
+        MassSpectrum(mz=np.array(c.mz), intensity=np.array(c.intensity), retention_s=c.retention_s + s, name=f"{s} {n}")
+        for s in (0, 10)
+        for n, c in enumerate(peaks[:20])
+    ]
+    write_msp(entries, library := folder / "first.msp")
+    for name, own in (("all", runs), ("others", runs[1:])):
+        (folder / f"{name}.csv").write_text("\n".join(["sample,file", *(f"{run.name},{run}" for run in own)]))
+    (folder / "a.toml").write_text(f"[identification]\nleast_samples = {min(3, len(runs) - 1)}")
+    flags = ["--library", library, "--same-sequence", "--config", folder / "a.toml"]
+    verdicts = list(command("confirm", folder / "others.csv", *flags).values())
+    true, decoys = verdicts[:20], verdicts[20:]
+    print(
+        f"{runs[0].name} and {len(runs) - 1} more: of 20, {sum('samples' not in failed(each) for each in true)} pass on",
+        f"spectrum and time, {sum(each['confirmed'] for each in true)} are confirmed,",
+        f"and {sum(each['confirmed'] for each in decoys)} decoys;",
+        dict(Counter(criterion for each in true for criterion in failed(each))),
+        command("tolerance", folder / "all.csv")["time_tolerance_s"],
+    )
+
+
 def main(seeds):
+    for pattern in ("amdis/*.ELU.gz", "replicates/ELEY*", "replicates/GECO*"):
+        with tempfile.TemporaryDirectory() as folder:
+            os.environ["XDG_CACHE_HOME"] = folder
+            if runs := sorted((DATA / "gcms").glob(pattern)):
+                replicates(Path(folder), runs)
     spectra = list(volatile(read_spectra(MASSBANK).spectra)) if MASSBANK.exists() else []
     for case, changes in CASES.items():
         right, started_s = Counter(), time.process_time()
@@ -105,4 +140,4 @@ def main(seeds):
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 50)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 30)

@@ -11,6 +11,7 @@ import typer
 from msgspec.structs import asdict, replace
 
 from ...drivers import ReadOptions
+from ...drivers.formats.cells import Mark
 from ...drivers.formats.gcms import read_spectra
 from ...drivers.formats.gcms.writing import msp_lines
 from ...processing.gcms import Library
@@ -42,7 +43,7 @@ class Steps:
 
     def __init__(self, study: StudyInput, json: bool, flags: dict[str, Any]) -> None:
         self._study, self._json = study, json
-        self._decimal = ReadOptions(decimal=cast(Any, study.decimal), encoding=study.encoding).decimal
+        self._decimal: Mark | None = ReadOptions(decimal=cast(Any, study.decimal), encoding=study.encoding).decimal
         self._settings = IdentificationSettings(**asdict(study.settings.identification) | flags)
 
     def __enter__(self) -> Self:

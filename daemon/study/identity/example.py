@@ -21,6 +21,7 @@ CONTAMINANT_MZ = 149.023  # of phthalates, which are in every solvent that has m
 CONTAMINANT_HEIGHT = 60_000
 ISOMER_INDEX = 10
 PAIRS = 5
+SAMPLE_LEVELS: dict[Role, float] = {"breath": 10.0, "background": 0.5}
 SEQUENCE_SHIFT_S = 6.0  # by which the samples' sequence is later than the standards'
 
 
@@ -51,7 +52,7 @@ def write_example(
     later = msgspec.structs.replace(instrument, retention_shift_s=instrument.retention_shift_s + SEQUENCE_SHIFT_S)
     runs, rng = Sequenced(folder, later, "samples"), np.random.default_rng(instrument.seed)
     for pair in range(1, PAIRS + 1):
-        for role, level in (("breath", 10.0), ("background", 0.5)):
+        for role, level in SAMPLE_LEVELS.items():
             heights = level * HEIGHT * rng.lognormal(0, 0.4, 2)
             runs.add(
                 f"{role}-{pair}", role, [spike(present, heights[0]), spike(absent, heights[1], ISOMER_INDEX)], pair=pair

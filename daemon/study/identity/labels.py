@@ -42,7 +42,10 @@ def positive(sheet: Sheet, row: SheetRow, heading: str | None, decimal: Mark | N
 def _decimal_mark(sheet: Sheet, heading: str) -> Mark:
     """That of the column's first number that can be read only one way, or else the one that suits the separator."""
     marks = (possible_marks(row.cells[heading]) for row in sheet.rows)
-    return next((each[0] for each in marks if len(each) == 1), "," if sheet.separator == ";" else ".")
+    for each in marks:
+        if len(each) == 1:
+            return each[0]
+    return "," if sheet.separator == ";" else "."
 
 
 def pair_faults(study: Study, labels: Mapping[Sample, Label]) -> Iterator[InputError]:

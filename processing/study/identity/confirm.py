@@ -20,6 +20,8 @@ from .suspects import Sought, Suspect, abundance, find_suspects, with_standards
 from .traces import Extract, Traces, Wanted
 from .tubes import Matched, Tube
 
+MATCH_STEP = 50  # chooses which failure is told, and never a verdict
+
 
 class Evidence(msgspec.Struct, frozen=True, kw_only=True):
     """One of the strongest samples."""
@@ -110,13 +112,13 @@ def confirm_identities(
 def _best_case(
     sought: Sought, tubes: Sequence[Tube], library: Library, settings: IdentificationSettings
 ) -> Case | Identity:
-    """The feature that most samples speak for, and then the most like it in spectrum and time."""
+    """The feature that most samples speak for, or else the nearest miss."""
     cases = []
     for suspect in find_suspects(sought, tubes, library, settings):
         strongest = [peak for peak in suspect.peaks if peak.tube.label.role == "breath"][: settings.strongest_samples]
         cases.append(Case(sought, suspect, strongest, [_sample_checks(sought, peak, settings) for peak in strongest]))
     if cases:
-        return max(cases, key=lambda case: _merit(case, settings))
+        return max(cases, key=_merit)
     if any(sought.expected(tube, settings) for tube in tubes):
         note = f"no peak within {settings.search_s:g} s has a reverse match of {settings.suspect_match}"
         check = Check.at_least("samples", 0, settings.least_samples, note)
@@ -125,9 +127,13 @@ def _best_case(
     return Identity(name=sought.spectrum.name, inchikey=sought.spectrum.inchikey, confirmed=False, checks=(check,))
 
 
-def _merit(case: Case, settings: IdentificationSettings) -> tuple[int, int, float]:
-    matching = sum(peak.match >= settings.sample_match for peak in case.strongest)
-    return case.passing, min(matching, settings.least_samples), -abs(case.suspect.offset_s)
+def _merit(case: Case) -> tuple[int, float, float]:
+    """A tolerance too many weighs as much as `MATCH_STEP` points of match too few."""
+
+    def missed(check: Check) -> float:
+        return (check.missed_by or 0) / (check.limit if check.limit and check.limit_is == "most" else MATCH_STEP)
+
+    return case.passing, -median(sum(map(missed, checks)) for checks in case.checks), -abs(case.suspect.offset_s)
 
 
 def _sample_checks(sought: Sought, peak: Matched, settings: IdentificationSettings) -> list[Check]:

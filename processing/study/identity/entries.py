@@ -12,7 +12,7 @@ RELATIVE, RELATIVE_TO, SEQUENCE = "relative_retention", "relative_to", "sequence
 
 
 class Retention(NamedTuple):
-    index: float | None = None
+    retention_index: float | None = None
     relative: float | None = None  # its time over that of the internal standard `relative_to`
     relative_to: str | None = None
     time_s: float | None = None

@@ -107,7 +107,7 @@ def _built(
         inchikey=source.inchikey,
         formula=source.formula,
         retention_s=retention.time_s,
-        retention_indices={chosen.tube.settings.column: retention.index} if retention.index else {},
+        retention_indices={chosen.tube.settings.column: retention.retention_index} if retention.retention_index else {},
         fields=retention.fields() | {"comments": f"The ions that rise with the level, at level {series.levels[row]:g}"},
     )
     # Ours. If the series is too weak, so few ions are left that the entry is no longer the compound's spectrum.
@@ -118,7 +118,7 @@ def _built(
         built=checks[-1].passed is True,
         level=series.levels[row],
         retention_s=retention.time_s,
-        retention_index=retention.index,
+        retention_index=retention.retention_index,
         relative_retention=retention.relative,
         relative_to=retention.relative_to,
         mz=tuple(spectrum.mz.tolist()),
@@ -153,7 +153,7 @@ def _retention(peaks: Sequence[Matched], chosen: Matched) -> Retention:
     relatives = [relative for peak in peaks if (relative := peak.tube.relative(peak.retention_s, standard))]
     times_s = [peak.retention_s for peak in peaks if peak.tube.label.sequence == sequence]
     return Retention(
-        index=round(median(indices), 1) if indices else None,
+        retention_index=round(median(indices), 1) if indices else None,
         relative=round(median(relatives), 5) if relatives else None,
         relative_to=standard,
         time_s=round(median(times_s), 3),

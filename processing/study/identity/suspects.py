@@ -28,8 +28,10 @@ class Sought(NamedTuple):
     def expected(self, tube: Tube, settings: IdentificationSettings) -> tuple[float, float] | None:
         """Its time in that run and the tolerance, in seconds, from the best measure that both have."""
         own = self.retention
-        if own.index and (time_s := tube.time_of_s(own.index)):
-            ends_s = [tube.time_of_s(own.index + side * settings.index_tolerance) or time_s for side in (-1, 1)]
+        if own.retention_index and (time_s := tube.time_of_s(own.retention_index)):
+            ends_s = [
+                tube.time_of_s(own.retention_index + side * settings.index_tolerance) or time_s for side in (-1, 1)
+            ]
             return time_s, max(abs(end_s - time_s) for end_s in ends_s)
         if own.relative and (marker := tube.internal_standards.get(own.relative_to or "")):
             return own.relative * marker.retention_s, settings.relative_tolerance * marker.retention_s
@@ -39,8 +41,8 @@ class Sought(NamedTuple):
     def retention_checks(self, peak: Matched, settings: IdentificationSettings) -> list[Check]:
         """The index, or outside the ladder the relative retention; and within a standard's sequence the time too."""
         own, tube, checks = self.retention, peak.tube, []
-        if own.index and (index := tube.index_at(peak.retention_s)):
-            checks.append(Check.within("index", round(index - own.index, 1), settings.index_tolerance))
+        if own.retention_index and (index := tube.index_at(peak.retention_s)):
+            checks.append(Check.within("index", round(index - own.retention_index, 1), settings.index_tolerance))
         elif own.relative and (relative := tube.relative(peak.retention_s, own.relative_to)):
             checks.append(Check.within("relative_retention", relative - own.relative, settings.relative_tolerance))
         if (time_s := self.sequence_s.get(tube.label.sequence)) is not None:
@@ -109,7 +111,7 @@ def find_suspects(
 def abundance(peak: Matched, entry: MassSpectrum) -> float:
     """The area of the ions that the entry has, so that a foreign one does not make a sample the strongest."""
     shared = peak.tube.same_ions(peak.component.mz, entry.mz).any(axis=1)
-    return peak.component.area * float(shared @ peak.component.intensity) / sum(peak.component.intensity)
+    return peak.component.area * float(np.dot(shared, peak.component.intensity)) / sum(peak.component.intensity)
 
 
 def _partner(seed: Matched, near: Sequence[Matched], time_s: float, settings: IdentificationSettings) -> Matched | None:

@@ -85,7 +85,9 @@ class Profile(NamedTuple):
     def gaussian_r2(self) -> float:
         """Of the best Gaussian on a level baseline."""
         span_s = np.ptp(self.offset_s)
-        apex_s, sigma_s = np.meshgrid(np.linspace(*self.offset_s[[0, -1]], 61), span_s * np.geomspace(0.04, 0.5, 30))
+        apex_s, sigma_s = np.meshgrid(
+            np.linspace(self.offset_s[0], self.offset_s[-1], 61), span_s * np.geomspace(0.04, 0.5, 30)
+        )
         models = np.exp(-0.5 * ((self.offset_s[:, None] - apex_s.ravel()) / sigma_s.ravel()) ** 2)
         return float(max(_correlations(self.shape, models).max(), 0) ** 2)
 

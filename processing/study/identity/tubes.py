@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -55,7 +56,7 @@ class Tube:
         return np.array([each.retention_s for each in self.components])
 
     def near(self, retention_s: float, reach_s: float) -> list[Component]:
-        return [self.components[row] for row in np.flatnonzero(np.abs(self.times_s - retention_s) <= reach_s)]
+        return list(compress(self.components, np.abs(self.times_s - retention_s) <= reach_s))
 
     def index_at(self, retention_s: float) -> float | None:
         return _known(self.scale.indices(np.array(retention_s))) if self.scale else None

@@ -118,3 +118,8 @@ def test_without_pairs_or_raw_runs_the_checks_that_need_them_are_marked_as_not_m
 def test_the_main_ions_must_be_one_gaussian_peak_in_the_entrys_ratios(shapes, criteria):
     found = verdict(breaths(0, 0, 0), extract=drawn(ONE, **shapes))
     assert set(failed(found)) == criteria and found.confirmed == (not criteria)
+
+
+def test_the_failure_that_is_told_is_the_nearest_miss_and_not_a_distant_homologue():
+    found = verdict([tube(f"b{n}", peak(ONE, mz200=600), peak(ONE, AT_S + 28)) for n in range(3)])
+    assert found.retention_index == 1000 and "match" in failed(found)
