@@ -8,7 +8,6 @@ import numpy as np
 
 from ...records import InputError
 from ...storage.export import write_csv, write_jsonl
-from ..study.ims import ImsTable
 from ..study.samples import Study
 from ..study.table import FeatureTable
 from . import terminal
@@ -27,7 +26,7 @@ class Outputs(NamedTuple):
 def check_outputs(study: Study, outputs: Outputs) -> None:
     """Before the work, so that a slip does not waste it."""
     if outputs.plot and study.features:
-        raise study.sheet.error("--plot needs the runs, and this sheet is a table already")
+        raise study.sheet.error("--plot needs the samples' own data, and this sheet is a table already")
     if outputs.plot is not None:
         from .plot import check_destination
 
@@ -63,10 +62,10 @@ def write_outputs(table: FeatureTable, outputs: Outputs) -> None:
             write_csv(features, list(features[0]) if features else ["feature", "detected"], out)
     sizes = ((len(table.samples), "sample"), (len(table.labels), "feature"))
     headline = f"{table.study.sheet.path.name}: " + ", ".join(f"{n} {noun}{'s' * (n != 1)}" for n, noun in sizes)
-    if outputs.plot is not None and isinstance(table, ImsTable):
+    if outputs.plot is not None:
         from ..study.plot import draw
 
-        draw(table.matching, terminal.printable(headline), outputs.plot)
+        draw(table, terminal.printable(headline), outputs.plot)
     if for_people:
         _summarise(table, headline, outputs.table)
 

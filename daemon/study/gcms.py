@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import msgspec
 import numpy as np
 
+from ...processing import Analysis
 from ...processing.gcms import GcmsSettings, RunContext
 from ...processing.gcms.across.alignment import Alignment, align_runs
 from ...processing.gcms.across.lists import PeakList
@@ -44,13 +45,10 @@ class GcmsTable(FeatureTable):
     runs: dict[str, tuple[Peaks, Placed]]  # by the sample's name
 
 
-def gcms_table(samples: list[Sample], work: Work, settings: GcmsSettings, context: RunContext) -> GcmsTable:
-    study, progress = work.study, work.report.progress
-    # Only the settings that decide a run's own peaks, so that changing the others leaves them cached.
-    own = GcmsSettings(
-        components=settings.components, column=settings.column, mass_tolerance_da=settings.mass_tolerance_da
-    )
-    found = work.each(_find_peaks, Peaks, dict.fromkeys(samples, own), (0, 0.6))
+def gcms_table(samples: list[Sample], work: Work, analysis: Analysis, context: RunContext) -> GcmsTable:
+    study, progress, settings = work.study, work.report.progress, analysis.gcms
+    own = {sample: _for_peaks(work.analysis_of(sample, analysis).gcms) for sample in samples}
+    found = work.each(_find_peaks, Peaks, own, (0, 0.6))
     if not found:
         raise study.sheet.error("none of the samples could be read")
     alignment = align_runs([each.peaks for each in found.values()], settings, lambda done: progress(0.6 + 0.2 * done))
@@ -72,6 +70,13 @@ def gcms_table(samples: list[Sample], work: Work, settings: GcmsSettings, contex
                 work.warn(sample, f"{some_of(empty, NAMED)} left empty, since the run did not measure there")
     table = StudyTable([study.info(sample) for sample in kept], features, values, detected, "gcms")
     return GcmsTable(study, table, runs={sample.name: (found[sample], placed[sample]) for sample in kept})
+
+
+def _for_peaks(settings: GcmsSettings) -> GcmsSettings:
+    """Only those that decide a run's own peaks, so that a change of the others leaves them cached."""
+    return GcmsSettings(
+        components=settings.components, column=settings.column, mass_tolerance_da=settings.mass_tolerance_da
+    )
 
 
 def _find_peaks(opened: Opened, settings: GcmsSettings) -> Peaks:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from ...processing import Analysis, ImsSettings, Pipeline, Setup
 from ...processing.ims.across import MatchingSettings
@@ -43,12 +44,13 @@ class ImsTable(FeatureTable):
 
 
 def ims_table(samples: list[Sample], work: Work, analysis: Analysis) -> ImsTable:
-    settings = msgspec.structs.replace(analysis.ims, matching=MatchingSettings())  # which changes no run's own results
-    found = work.each(_find_peaks, _Found, dict.fromkeys(samples, settings), (0, PEAKS_SHARE))
+    # Matching changes no run's own results, and so is left out of what they are cached under.
+    settings = {each: replace(work.analysis_of(each, analysis).ims, matching=MatchingSettings()) for each in samples}
+    found = work.each(_find_peaks, _Found, settings, (0, PEAKS_SHARE))
     matching = match_runs([each.peaks for each in found.values()], analysis.ims.matching)
     features, runs = ims_features(matching), dict(zip(found, matching.runs, strict=True))
     boxes = {
-        sample: _Boxes(runs[sample].boxes(matching.features) * (1, 1, *[each.summary.rip_ms] * 2), settings)
+        sample: _Boxes(runs[sample].boxes(matching.features) * (1, 1, *[each.summary.rip_ms] * 2), settings[sample])
         for sample, each in found.items()
     }
     volumes = work.each(_integrate, _Volumes, boxes, (PEAKS_SHARE, 1))

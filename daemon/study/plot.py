@@ -1,66 +1,58 @@
-"""The picture of `study table --plot`: every run's peaks in the consensus boxes, and how each run was aligned."""
+"""The picture of `study table --plot`, by which a user can see whether the columns are right."""
 
 import warnings
 from pathlib import Path
 
 import matplotlib
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch, Rectangle
 
-from ...processing.ims.across.matching import Matching
+from ...processing.study.table import StudyTable
 from ...records import InputError
+from . import plot_gcms, plot_ims
+from .gcms import GcmsTable
+from .ims import ImsTable
+from .plot_colours import sample_colours
+from .table import FeatureTable
 
-# Okabe and Ito's colours. Neighbouring features differ, so that it shows which peaks share a column.
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
-LONE = "#999999"
+MOST_LABELS = 110  # along an axis
 
 
-def draw(matching: Matching, title: str, path: Path) -> None:
+def draw(made: FeatureTable, title: str, path: Path) -> None:
     with matplotlib.rc_context({"text.parse_math": False, "font.size": 9}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")
         figure = Figure(figsize=(14, 10), layout="constrained")
-        peaks, shifts = figure.subplots(1, 2, sharey=True, width_ratios=(5, 1))
-        _peaks(peaks, matching)
-        _shifts(shifts, matching, *peaks.get_ylim())
-        peaks.set_title(title, loc="left", fontweight="bold", fontsize=10)
-        dot = {"linestyle": "", "markersize": 4}
-        handles = [
-            Line2D([], [], marker="o", color=COLOURS[0], **dot),
-            Patch(fill=False, edgecolor=COLOURS[0]),
-            Line2D([], [], marker="x", color=LONE, **dot),
-        ]
-        labels = ["a run's peak", "consensus box, stronger the more runs have it", "a peak of one run alone"]
-        figure.legend(handles, labels, loc="outside upper right", ncols=3, frameon=False)
+        if isinstance(made, ImsTable):
+            plot_ims.draw(figure, made.matching)
+        elif isinstance(made, GcmsTable):
+            plot_gcms.draw(figure, made)
+        else:
+            _channels(figure, made.table)
+        figure.axes[0].set_title(title, loc="left", fontweight="bold", fontsize=10)
         try:
             figure.savefig(path, dpi=110)
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}") from None
 
 
-def _peaks(axes: Axes, matching: Matching) -> None:
-    features, runs = matching
-    by_drift = np.argsort(np.argsort([feature.rip_relative for feature in features]))
-    for column, feature in enumerate(features):
-        own = [(run.warp, run.ions[column].peak) for run in runs if column in run.ions]
-        x = [peak.rip_relative for _, peak in own]
-        y = [warp.to_aligned(np.array(peak.retention_s)) for warp, peak in own]
-        if feature.detected == 1 < len(runs):
-            axes.plot(x, y, "x", color=LONE, markersize=3, markeredgewidth=0.7)
-            continue
-        colour, (start_s, end_s, low, high) = COLOURS[by_drift[column] % len(COLOURS)], feature.box
-        strength = 0.25 + 0.75 * min(1, feature.detected / len(runs))
-        axes.add_patch(Rectangle((low, start_s), high - low, end_s - start_s, fill=False, color=colour, alpha=strength))
-        axes.plot(x, y, "o", color=colour, markersize=2.5, markeredgewidth=0)
-    axes.set(xlabel="drift time over the RIP's", ylabel="aligned retention time (s)")
+def _channels(figure: Figure, table: StudyTable) -> None:
+    """Every trace's value in every column, over its air."""
+    figure.set_figheight(6)
+    axes, (colours, handles) = figure.subplots(), sample_colours(table.samples)
+    columns = np.arange(len(table.features))
+    for row, offset in enumerate(np.linspace(-0.25, 0.25, len(table.samples) + 2)[1:-1]):
+        axes.plot(columns + offset, table.values[row], "o", color=colours[row], markersize=3, alpha=0.8)
+        if table.air is not None:
+            (air,) = axes.plot(columns + offset, table.air[row], "_", color="#555555", markersize=4, zorder=1)
+            air.set_label("the air between a sample's breaths")
+            handles += [air] * (row == 0)
+    if "log" not in table.normalised and (table.values > 0).any():
+        axes.set_yscale("log", nonpositive="mask")
+        axes.yaxis.set_major_formatter("{x:g}")  # the default is mathematical text, which is turned off
+        axes.yaxis.set_minor_formatter("")
+    shown, units = columns[:: len(columns) // MOST_LABELS + 1], {each.unit for each in table.features}
+    axes.set_xticks(shown, [table.features[column].label[:24] for column in shown], rotation=90 * (len(shown) > 12))
+    unit = units.pop() if len(units) == 1 and not table.normalised else ""
+    axes.set(ylabel=f"value ({unit})" if unit else "value", xlim=(-1, len(columns)))
     axes.spines[["top", "right"]].set_visible(False)
-
-
-def _shifts(axes: Axes, matching: Matching, start_s: float, end_s: float) -> None:
-    aligned_s = np.linspace(start_s, end_s, 300)
-    for run in matching.runs:
-        axes.plot(run.warp.to_own(aligned_s) - aligned_s, aligned_s, color="#333333", linewidth=0.7, alpha=0.5)
-    axes.set(xlabel="each run's own time\nless the aligned (s)", ylim=(start_s, end_s))
-    axes.spines[["top", "right"]].set_visible(False)
+    figure.legend(handles=handles, loc="outside upper right", ncols=min(len(handles), 7), frameon=False)

@@ -12,6 +12,7 @@ import msgspec
 
 from ...drivers import open_trace
 from ...drivers.formats.source import file_error
+from ...processing import Analysis
 from ...records import Description, Paired, Tick
 from ...records.events import Event
 from ...records.spectra import MassRun, MassSpectrum
@@ -164,7 +165,14 @@ class InStore:
 
     def stamp(self) -> object:
         with Store(self.folder) as store:
-            return next((each["scans"] for each in store.recordings() if each["recording"] == self.recording), None)
+            return store.recording(self.recording)["scans"]
+
+    def reprocessed_with(self) -> Analysis | None:
+        """The settings of a reprocessing, or None for a recording as it was made."""
+        with Store(self.folder) as store:
+            if store.recording(self.recording)["recording"] == self.recording:
+                return None
+            return msgspec.convert(store.setup(self.recording)["setup"]["analysis"], Analysis)
 
     def packed(self) -> PackedFiles | PackedStream:
         with Store(self.folder) as store:

@@ -62,7 +62,7 @@ def make_table(study: Study, request: Request, means: Means, report: Reporter) -
         context = _context(request, report) if kind == "gcms" else RunContext()
         with Work(study, means, report) as work:
             if kind == "gcms":
-                made = gcms_table(samples, work, request.analysis.gcms, context)
+                made = gcms_table(samples, work, request.analysis, context)
             elif kind == "ims":
                 made = ims_table(samples, work, request.analysis)
             else:

@@ -28,8 +28,8 @@ class _Asked(msgspec.Struct):
 
 
 def trace_table(samples: list[Sample], work: Work, analysis: Analysis, kind: Kind) -> FeatureTable:
-    study, analysis = work.study, replace(analysis, ims=ImsSettings(), gcms=GcmsSettings())
-    asked = {sample: _Asked(analysis if sample.role == "breath" else None) for sample in samples}
+    study = work.study
+    asked = {sample: _asked(sample, work, analysis, kind) for sample in samples}
     digests = work.each(_digest, TraceDigest, asked)
     for sample in [each for each, digest in digests.items() if each.role == "breath" and not len(digest.exhaled)]:
         how = f" with the method {analysis.method}" if kind == "ms" else ""
@@ -68,6 +68,18 @@ def trace_table(samples: list[Sample], work: Work, analysis: Analysis, kind: Kin
 
 def has_own_air(sample: Sample, kind: Kind | None) -> bool:
     return kind == "ms" and sample.role == "breath"
+
+
+def _asked(sample: Sample, work: Work, analysis: Analysis, kind: Kind) -> _Asked:
+    if sample.role != "breath":
+        return _Asked(None)
+    own = work.analysis_of(sample, analysis)
+    if own.method != analysis.method and kind == "ms":
+        work.warn(
+            sample, f"it was reprocessed with {own.method}, but a table has one method; give --method to use that"
+        )
+    # Less the settings that bear on no trace, so that a change of them leaves it cached.
+    return _Asked(replace(own, method=analysis.method, ims=ImsSettings(), gcms=GcmsSettings()))
 
 
 def _digest(opened: Opened, asked: _Asked) -> TraceDigest:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 
 import msgspec
 
+from ...processing import Analysis
 from ...records import InputError
 from ...records.state import decode_state, encode_state
 from .cache import Cache, key_of
@@ -61,6 +62,11 @@ class Work:
         if (warning := str(self.study.error(sample, cause))) not in self._said:
             self._said.add(warning)
             self.report.warn(warning)
+
+    def analysis_of(self, sample: Sample, usual: Analysis) -> Analysis:
+        """A row that names a reprocessing asks for that one's settings."""
+        data = self._located(sample)
+        return (isinstance(data, InStore) and data.reprocessed_with()) or usual
 
     def each(
         self,

@@ -7,7 +7,6 @@ from typing import NamedTuple, Self
 import msgspec
 import numpy as np
 
-from ....records.gcms import Component
 from ....records.spectra import MassRun, MassSpectrum
 from ....records.state import encode_state
 from ....records.streams import Array, Mask, Rows
@@ -15,6 +14,7 @@ from ..intake import take_list, take_run
 from ..peaks import Peaks
 from ..settings import GcmsSettings
 from ..similarity import TopIons
+from .siloxanes import with_siloxanes_whole
 
 
 class PeakList(msgspec.Struct, frozen=True, kw_only=True, eq=False):
@@ -36,12 +36,13 @@ class PeakList(msgspec.Struct, frozen=True, kw_only=True, eq=False):
     def of(cls, content: MassRun | Sequence[MassSpectrum], settings: GcmsSettings) -> Self:
         if isinstance(content, MassRun):
             intake = take_run(content, settings)
-            confirmed = [each.found_by == "both" for each in intake.components]
+            components = with_siloxanes_whole(intake.components, intake.scanned.lowest)
+            confirmed = [each.found_by == "both" for each in components]
         else:
             intake = take_list(content, settings)
             lesser = {(each.retention_s, each.area) for each in content if each.fields.get("or", "1") != "1"}
-            confirmed = [(each.retention_s, each.area) not in lesser for each in intake.components]
-        components: list[Component] = intake.components
+            components = intake.components
+            confirmed = [(each.retention_s, each.area) not in lesser for each in components]
         peaks = Peaks.of(components)
         return cls(
             retention_s=np.array([each.retention_s for each in components], dtype=np.float64),
