@@ -11,6 +11,12 @@ from .host import PlannedSetup
 RunResult = Component | Ladder | Target | GcmsFeature | FeatureValues | GcmsRun | OnBreath
 
 
+class RunSetup(PlannedSetup, frozen=True):
+    """A ladder may come from a file, which can change, so a run keeps the one that it used."""
+
+    ladder: Ladder | None = None
+
+
 class Job(msgspec.Struct, frozen=True, kw_only=True):
     """The worker reads the run and its series from the store. Every path is from the daemon's own settings."""
 
@@ -30,5 +36,7 @@ class Outcome(msgspec.Struct, frozen=True, kw_only=True):
     duration_s: float = 0.0
     references: list[str] = []
     library_sha256: str | None = None
+    ladder: Ladder | None = None
     warnings: list[str] = []
     refusal: str | None = None
+    no_room: bool = False  # the disk could not take the run's file, so it is to be tried again

@@ -11,8 +11,7 @@ import msgspec
 from ..records import InputError, wire
 from ..storage.log import Log
 from ..storage.rows import StreamRow, WaitingRun
-from .host import PlannedSetup
-from .jobs import Job, Outcome
+from .jobs import Job, Outcome, RunSetup
 from .journal import Journal
 from .plans import Plans
 from .settings import Settings
@@ -72,11 +71,13 @@ class Runs:
 
     def conclude(self, run: WaitingRun, job: Job, outcome: Outcome) -> None:
         row, planned = job.row, job.planned
+        if run not in self._log.waiting_runs():  # it has been erased meanwhile
+            return
         assert row.end_ms is not None
         row.origin_s, row.duration_s, row.scans = outcome.first_s, outcome.duration_s, outcome.scans
         row.start_ms, row.state = row.end_ms - 1000 * outcome.duration_s, "closed"
         row.error = outcome.refusal or "; ".join(outcome.warnings) or None
-        planned = PlannedSetup(planned.setup, outcome.references, outcome.library_sha256)
+        planned = RunSetup(planned.setup, outcome.references, outcome.library_sha256, ladder=outcome.ladder)
         self._log.add_setup(row.id, VERSION, msgspec.json.encode(planned).decode())
         self._journal.publish(row, outcome.results, run.late)
         self._log.run_is_analysed(row.id)

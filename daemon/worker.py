@@ -1,6 +1,7 @@
 """The process that analyses one GC-MS run: a `Job` on standard input, and its `Outcome` on standard output."""
 
 import contextlib
+import errno
 import os
 import shutil
 import sys
@@ -11,12 +12,14 @@ from typing import TypeVar
 import msgspec
 
 from ..drivers.formats.source import cause_of
+from ..processing import Setup
 from ..processing.gcms import RunContext, analyse_run
 from ..records import InputError, Result
 from ..records.features import GcmsFeature
 from ..records.gcms import GcmsRun, Ladder
 from ..storage.reader import Reader
-from .gcms_files import load_ladder, load_library, load_sample
+from ..storage.rows import RecordingRow
+from .gcms_files import LoadedLibrary, Sample, load_ladder, load_library, load_sample
 from .jobs import Job, Outcome, RunResult
 from .series import Series
 
@@ -30,6 +33,10 @@ def outcome_of(job: Job) -> Outcome:
         return _analyse(job)
     except InputError as error:
         return Outcome(refusal=cause_of(error))
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        return Outcome(refusal=f"its file could not be unpacked: {error.strerror}", no_room=True)
 
 
 def _analyse(job: Job) -> Outcome:
@@ -46,26 +53,14 @@ def _analyse(job: Job) -> Outcome:
     with Reader.beside(Path(job.data)) as reader:
         with _as_file(reader, job) as path:
             sample = load_sample(path)
-        series, settings = Series(reader, row, GcmsRun), setup.analysis.gcms
-        background, used = series.background_targets()
         library = job.library and optional("library", lambda: load_library(Path(job.library or "")))
         ladder, references = _latest_ladder(reader, row.instrument, row.series)
         if ladder is None and row.role != "ladder":
             if job.ladder is not None:
-                ladder = optional("ladder file", lambda: load_ladder(Path(job.ladder or ""), settings))
+                ladder = optional("ladder file", lambda: load_ladder(Path(job.ladder or ""), setup.analysis.gcms))
             else:
                 ladder, references = _latest_ladder(reader, row.instrument, None)
-        context = RunContext(
-            role=row.role,
-            ppb=setup.ppb,
-            library=library.library if library else None,
-            ladder=ladder,
-            earlier=series.stored(GcmsRun),
-            features=series.stored(GcmsFeature),
-            background=background,
-        )
-        results = analyse_run(sample.content, settings, context)
-        results += series.scores(results, setup.analysis.scoring)
+        results, used = results_of_run(reader, row, setup, sample, library or None, ladder)
     if row.role == "ladder" and not any(isinstance(result, Ladder) for result in results):
         warnings += [problem for result in results if isinstance(result, GcmsRun) for problem in result.problems]
     return Outcome(
@@ -75,8 +70,33 @@ def _analyse(job: Job) -> Outcome:
         duration_s=sample.duration_s,
         references=used + references,
         library_sha256=library.sha256 if library else None,
+        ladder=ladder,
         warnings=warnings,
     )
+
+
+def results_of_run(
+    reader: Reader,
+    row: RecordingRow,
+    setup: Setup,
+    sample: Sample,
+    library: LoadedLibrary | None,
+    ladder: Ladder | None,
+) -> tuple[list[Result], list[str]]:
+    """With its scores in its series; and the id of its background's result, if it has one."""
+    series = Series(reader, row, GcmsRun)
+    background, used = series.background_targets()
+    context = RunContext(
+        role=row.role,
+        ppb=setup.ppb,
+        library=library.library if library else None,
+        ladder=ladder,
+        earlier=series.stored(GcmsRun),
+        features=series.stored(GcmsFeature),
+        background=background,
+    )
+    results = analyse_run(sample.content, setup.analysis.gcms, context)
+    return results + series.scores(results, setup.analysis.scoring), used
 
 
 def _storable(results: list[Result]) -> list[RunResult]:

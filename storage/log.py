@@ -245,9 +245,7 @@ class Log(Reader):
 
     def add_alarm(self, alarm: AlarmRow, recording: str | None, stored_ms: int) -> None:
         """Logs the change among the results, and keeps it as that alarm's latest."""
-        if (
-            recording is not None and self.recording(recording) is None
-        ):  # deleted since the alarm was raised
+        if recording is not None and self.recording(recording) is None:  # deleted since the alarm was raised
             recording = None
         number = self.next_number(recording, "alarm")
         self.add_result(alarm.instrument, recording, "alarm", number, False, stored_ms, alarm.payload)

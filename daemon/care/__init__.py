@@ -1,0 +1,1 @@
+"""Looking after the store: its upkeep in a running daemon, erasure, and reprocessing."""

@@ -1,0 +1,1 @@
+"""Looking after a store: retention, erasure, backups, and results from other settings."""

@@ -1,0 +1,1 @@
+"""Finds damage to a store, and saves what is readable into a new one."""
