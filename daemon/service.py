@@ -16,6 +16,9 @@ from ..storage.reader import Reader
 from .alarms import Alarms
 from .analyst import Analyst
 from .broker import EmbeddedBroker, embedded_broker
+from .care.mending import outlive_damage
+from .care.routes import CareRoutes
+from .care.upkeep import Upkeep
 from .clock import Clock
 from .gateway import Gateway
 from .health.metrics import Metrics
@@ -57,12 +60,14 @@ class Daemon:
 
     @contextlib.asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        settings = self._settings
+        settings, self._drivers, self._failure = self._settings, [], None  # it runs again after a salvage
         doors = plan_doors(settings)
         self._security = announce(doors, self._clock.wall_ms())
         async with contextlib.AsyncExitStack() as stack:
             self._writer = stack.enter_context(contextlib.closing(Writer(settings, self._clock)))
             reader = stack.enter_context(Reader.beside(settings.data))
+            stack.callback(lambda: reader.note_damage(self._failure))
+            upkeep = stack.enter_context(contextlib.closing(Upkeep(settings, self._writer, self._clock)))
             gateway = Gateway(settings.zmq_port, self._writer, self._clock, doors["zmq"])
             stack.callback(gateway.close)
             door = doors.get("mqtt")
@@ -76,7 +81,9 @@ class Daemon:
             self._outputs: dict[str, Output] = {OUTPUT: self._mqtt} | ({RESULTS: self._influx} if self._influx else {})
             self._alarms = Alarms(settings, self._writer, reader, self._clock, self._backlogs)
             parts = self._writer, reader, self._alarms, address, self.status, self._clock
-            api = Api(settings, *parts, metrics=self._metrics_text, door=doors["http"])
+            api = Api(
+                settings, *parts, metrics=self._metrics_text, door=doors["http"], more=CareRoutes(upkeep).routes()
+            )
             analyst = Analyst(self._writer)
             self._writer.listeners += [self._mqtt.hear, self._alarms.hear, api.hear, analyst.hear, self._metrics.hear]
             http = await api.listen(settings.http_port)
@@ -92,6 +99,7 @@ class Daemon:
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self._mqtt.attempted.wait(), BROKER_WAIT_S)
             await stack.enter_async_context(self.part(self._keep_house()))
+            await stack.enter_async_context(self.part(upkeep.run(http)))
             await stack.enter_async_context(self.part(analyst.run()))
             await stack.enter_async_context(self.part(api.run()))
             await stack.enter_async_context(self.part(gateway.answer()))
@@ -105,10 +113,13 @@ class Daemon:
             await stack.enter_async_context(self.part(self._alarms.run()))  # last, so that it sees no driver stop
             log.info("station %s is ready: drivers %s, MQTT %s, HTTP %s", settings.station, *self.addresses.values())
             self._notifier.ready()
-            stack.callback(self._notifier.stopping)
+            stack.callback(lambda: self._failure or self._notifier.stopping())  # after which systemd takes no READY
             yield
         if self._failure is not None:
             raise self._failure
+
+    async def outlive_damage(self, run: Callable[[], Coroutine[Any, Any, None]]) -> None:
+        await outlive_damage(self._settings.data, run, self.stopping, self._notifier.prolong)
 
     async def status(self) -> Status:
         inside = await self._writer.look(lambda station: station_status(station, self._settings))
@@ -198,7 +209,11 @@ async def serve(
     """Runs until SIGTERM or SIGINT, or for that many seconds. `beside` is endless work to run for as long."""
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, daemon.stopping.set)
-    async with daemon.running(), daemon.part(beside()) if beside else contextlib.nullcontext():
-        with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(daemon.stopping.wait(), seconds)
-        log.info("stopping")
+
+    async def run() -> None:
+        async with daemon.running(), daemon.part(beside()) if beside else contextlib.nullcontext():
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(daemon.stopping.wait(), seconds)
+            log.info("stopping")
+
+    await daemon.outlive_damage(run)

@@ -17,6 +17,7 @@ from ..processing.alarms import AlarmSettings
 from ..processing.study.identity.settings import IdentificationSettings
 from ..records import InputError, wire
 from ..records.recordings import check_name
+from ..storage.care.retention import RetentionSettings
 from ..storage.influx.settings import InfluxSettings
 from .addresses import BrokerAddress, parse_listen
 from .home_assistant import DEFAULT_PREFIX, check_prefix
@@ -57,6 +58,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     analysis: Analysis = Analysis()
     alarms: AlarmSettings = AlarmSettings()
     influx: InfluxSettings = InfluxSettings()
+    retention: RetentionSettings = RetentionSettings()
     identification: IdentificationSettings = IdentificationSettings()  # for the study commands
     instruments: dict[str, InstrumentSettings] = {}
 

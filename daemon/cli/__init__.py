@@ -6,7 +6,25 @@ from typing import Annotated
 
 import typer
 
-from . import alarm, doctor, drive, emulate, export, files, influx, keys, live, record, schemas, serve, service, study
+from . import (
+    alarm,
+    care,
+    doctor,
+    drive,
+    emulate,
+    erase,
+    export,
+    files,
+    influx,
+    keys,
+    live,
+    record,
+    reprocess,
+    schemas,
+    serve,
+    service,
+    study,
+)
 
 app = typer.Typer(
     help="Live breath analysis. For research; not a certified medical device.",
@@ -25,6 +43,10 @@ for command in (
     files.inspect,
     files.identify,
     export.export,
+    reprocess.reprocess,
+    care.backup,
+    care.restore,
+    erase.erase,
     live.status,
     live.watch,
     doctor.doctor,
@@ -37,6 +59,7 @@ app.add_typer(alarm.alarm, name="alarm")
 app.add_typer(keys.keys, name="keys")
 app.add_typer(influx.influx, name="influx")
 app.add_typer(study.study, name="study")
+app.add_typer(care.store, name="store")
 app.add_typer(service.service, name="service")
 
 

@@ -23,6 +23,10 @@ class Notifier:
     def feed(self) -> None:
         self._send("WATCHDOG=1")
 
+    def prolong(self) -> None:
+        """Work that comes before readiness, or in its place, is going on."""
+        self._send("WATCHDOG=1\nEXTEND_TIMEOUT_USEC=600000000")
+
     def status(self, text: str) -> None:
         """A line for `systemctl status`."""
         self._send("STATUS=" + " ".join(text.split()))
