@@ -3,8 +3,6 @@
 import asyncio
 import contextlib
 import logging
-import socket
-import ssl
 from collections import deque
 from collections.abc import Awaitable
 from typing import Any
@@ -17,34 +15,16 @@ from ..storage.rows import LoggedResult
 from .addresses import BrokerAddress
 from .clock import Clock
 from .home_assistant import HEARD_KINDS, Discovery
+from .mqtt_client import cause_of, client_for
 from .news import News
 from .retained import Retained, as_late
 
 log = logging.getLogger(__name__)
 
 OUTPUT = "mqtt"
-KEEPALIVE_S = 10  # the broker sends the last will after one and a half of these without a word
-TIMEOUT_S = 10
 RETRY_S = (0.1, 5.0)  # the first wait before connecting again, and the longest
 LATE_S = 10.0  # a result that waited this long in the log is late even if the connection never broke
-NOT_AUTHORISED = 135  # paho gives MQTT 5's code for either version
 VIEWS_HELD = 2000  # past this the oldest points of waveforms and rows of heat maps are dropped
-
-
-def client_for(address: BrokerAddress, identifier: str, will: aiomqtt.Will | None = None) -> aiomqtt.Client:
-    """For one connection only: a client that is entered again resends what had failed."""
-    return aiomqtt.Client(
-        address.host,
-        address.port,
-        username=address.username,
-        password=address.password,
-        tls_context=ssl.create_default_context(cafile=address.ca) if address.tls else None,
-        identifier=identifier,
-        will=will,
-        keepalive=KEEPALIVE_S,
-        timeout=TIMEOUT_S,
-        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-    )
 
 
 class MqttOutput:
@@ -99,7 +79,7 @@ class MqttOutput:
                     wait_s = RETRY_S[0]
                     await self._serve(client)
             except aiomqtt.MqttError as error:
-                cause = _cause(error)
+                cause = cause_of(error)
                 if self.error is None:
                     log.warning(
                         "no connection to the broker at %s (%s); results wait in the store", self.address, cause
@@ -186,12 +166,6 @@ class MqttOutput:
         payload = row.payload.encode()
         late = row.late or row.n <= held_up_to or self._clock.wall_ms() - row.stored_ms > 1000 * LATE_S
         await client.publish(self._topic(row.instrument, row.kind), as_late(payload) if late else payload, qos=1)
-
-
-def _cause(error: aiomqtt.MqttError) -> str:
-    if isinstance(error, aiomqtt.MqttCodeError) and error.rc == NOT_AUTHORISED:
-        return f"{error}: check the user and password; another station's broker needs `breathd keys add station` there"
-    return f"{error}: see mqtt_ca" if "CERTIFICATE_VERIFY_FAILED" in str(error) else str(error)
 
 
 async def _wait_for_disconnection(client: aiomqtt.Client) -> None:

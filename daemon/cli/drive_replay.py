@@ -1,6 +1,7 @@
 """`replay`: a file as one recording."""
 
 import signal
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -60,13 +61,14 @@ def replay(
     reading = o.read_options(kind, masses, mass_width=mass_width, table=table, phase=phase, **columns, **axes)
     texts = {"subject": subject, "note": note, "series": series, "pair": pair, "source": file.absolute().name}
     plan = o.recording_plan(role, ppb, background=background, method=method, tracer=tracer, **texts)
+    called = file.name if sys.stderr.isatty() else "the file"  # its name may be a subject's, and this a log
     pace, address = o.speed_of(speed), endpoint(connect, key)
     if gcms_content(file, reading.kind) or (kind is None and claimed_kind(file) == "gcms" and not recognise(file)):
         warnings = check_gcms(file).warnings
         stream, cut = BytesReplay(run_file(file), instrument, plan), None
     else:
         trace = open_trace(file, reading)
-        with progress(f"checking {file.name}") as done:
+        with progress(f"checking {called}") as done:
             stream = Replay(trace, instrument, plan, pace, done)
         warnings, cut = trace.warnings, trace.incomplete
     warn(warnings)
@@ -74,7 +76,7 @@ def replay(
     start_logging()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        with progress(f"replaying {file.name}") as done:
+        with progress(f"replaying {called}") as done:
             ack = stream.run(address, spool or default_folder(), resume, done)
     except KeyboardInterrupt:
         say("stopped; the same command with --resume goes on with this recording")

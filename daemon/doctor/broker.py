@@ -7,7 +7,7 @@ import aiomqtt
 
 from ...records.recordings import new_id
 from ..addresses import BrokerAddress
-from ..mqtt import client_for
+from ..mqtt_client import client_for
 from .check import Check
 
 ECHO_S = 3.0

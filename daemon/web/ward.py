@@ -9,7 +9,8 @@ import msgspec
 
 from ..addresses import BrokerAddress
 from ..clock import Clock
-from ..mqtt import RETRY_S, client_for
+from ..mqtt import RETRY_S
+from ..mqtt_client import client_for
 from .board import TOPICS, Board, WardStation
 from .tasks import first_to_end
 

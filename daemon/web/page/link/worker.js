@@ -37,7 +37,7 @@ function drop() {
   socket = null;
   retryMs = performance.now() + RETRY_MS;
   if (wasOpen) tell({ type: "closed" });
-  else if (location.protocol === "https:") askIfSignedOut();
+  if (location.protocol === "https:") askIfSignedOut();
 }
 
 /** A browser does not say why a socket was refused. */
