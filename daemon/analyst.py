@@ -20,6 +20,7 @@ WORKER = (sys.executable, "-P", "-m", f"{__package__}.worker")
 LONGEST_S = 900.0  # a run takes seconds, but the first may have to index a library of a million spectra
 ATTEMPTS = 2  # a worker can be killed for another program's use of memory
 RETRY_S = 1.0
+LONGEST_RETRY_S = 30.0
 
 
 class Analyst:
@@ -40,7 +41,7 @@ class Analyst:
                 continue
             run, job = found
             try:
-                await self._store(run, job, await analyse(job))
+                await self._store(run, job, await _once_there_is_room(job))
             except Exception:  # or the same run would stop the daemon again after every start
                 log.exception("the results of run %s could not be stored", job.row.id)
                 await self._store(run, job, Outcome(refusal="its results could not be stored; see the daemon's log"))
@@ -50,6 +51,17 @@ class Analyst:
             with contextlib.suppress(StoreError):  # the writer has reported it
                 return await self._writer.run(lambda station: station.runs.conclude(run, job, outcome))
             await asyncio.sleep(RETRY_S)
+
+
+async def _once_there_is_room(job: Job) -> Outcome:
+    """The worker unpacks the run in the data folder, and a full disk is no fault of the run's."""
+    wait_s = RETRY_S
+    while (outcome := await analyse(job)).no_room:
+        if wait_s == RETRY_S:
+            log.warning("run %s waits for room on the disk", job.row.id)
+        await asyncio.sleep(wait_s)
+        wait_s = min(2 * wait_s, LONGEST_RETRY_S)
+    return outcome
 
 
 async def analyse(job: Job) -> Outcome:

@@ -60,6 +60,7 @@ class Host:
             after, state = self._saved_state()
             if state is None and self.row.duration_s > 2 * CHECKPOINT_S:
                 log.info("recording %s is processed again from the first of its %d scans", self.row.id, self.row.scans)
+            self._saved_at_s = state.timeline.last_s if state else 0.0  # or crash after crash would never save one
             self._pipeline = Pipeline(self._description, planned.setup, state)
             for logged in self._log.events(self.row.id, after):
                 self._pipeline.feed(logged.event)

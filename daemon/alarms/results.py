@@ -15,6 +15,7 @@ from ...records.co2 import co2_unit
 from ...records.streams import RUN_KINDS
 from ...storage.reader import Reader
 from ...storage.rows import LoggedResult
+from ..host import PROCESSING_FAILED
 from ..settings import Settings
 from .subjects import finished_subject
 from .waveforms import Point
@@ -69,6 +70,8 @@ class Results:
             if head.error is not None and head.recording in self._failed_runs():
                 self._failures.setdefault(row.instrument, set()).add(head.recording)
                 watch.fail_run(head.recording, now)
+            elif head.state == "closed" and (head.error or "").startswith(PROCESSING_FAILED):
+                watch.fail_processing(head.recording, now)
             subject = self._subject(row.instrument, head.recording, seen) if head.state == "closed" else None
             if subject and (point := self._point(row.instrument, subject)) and point.trace["phase"] != "exhale":
                 self.follow(watch, subject, now)

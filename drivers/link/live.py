@@ -116,7 +116,7 @@ class Link:
         if not len(scans):
             return
         wire.check_times(scans, None)
-        last_ms = made_ms if time_ms is None else time_ms
+        last_ms = made_ms if time_ms is None else float(time_ms)
         first_ms = last_ms - 1000 * float(scans.t_s[-1] - scans.t_s[0])
         if not (first_ms >= 0 and last_ms < 1000 * wire.MAX_TIME_S):
             raise InputError(f"these scans would begin at {first_ms} ms, which is no UTC epoch time")

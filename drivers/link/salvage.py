@@ -30,10 +30,20 @@ def set_aside(path: Path) -> Path:
 
 class Wreck:
     def __init__(self, path: Path) -> None:
-        self._db = sqlite3.connect(path)
-        for pragma in ("locking_mode = EXCLUSIVE", "writable_schema = ON"):  # the second reads a file that is cut short
-            with contextlib.suppress(sqlite3.Error):
-                self._db.execute(f"PRAGMA {pragma}")
+        self._db = _open(path)
+        if not self._has_tables():  # the first page only says where they are, and that is the same in every spool
+            self._db.close()
+            with contextlib.suppress(OSError), path.open("r+b") as file:
+                file.write(_first_page())
+            self._db = _open(path)
+
+    def _has_tables(self) -> bool:
+        try:
+            self._db.execute(f"SELECT {rows.HEAD}, {rows.PROGRESS} FROM streams LIMIT 0")
+            self._db.execute(f"SELECT {rows.MESSAGE} FROM messages LIMIT 0")
+        except (sqlite3.Error, UnicodeError):
+            return False
+        return True
 
     def close(self) -> None:
         self._db.close()
@@ -70,3 +80,18 @@ class Wreck:
             after, failures = max(after + 1, row[0]), 0
             with contextlib.suppress(DamageError):
                 yield read(row[1:])
+
+
+def _open(path: Path) -> sqlite3.Connection:
+    db = sqlite3.connect(path)
+    for pragma in ("locking_mode = EXCLUSIVE", "writable_schema = ON"):  # the second reads a file that is cut short
+        with contextlib.suppress(sqlite3.Error, UnicodeError):
+            db.execute(f"PRAGMA {pragma}")
+    return db
+
+
+def _first_page() -> bytes:
+    with contextlib.closing(sqlite3.connect(":memory:")) as db:
+        db.executescript(f"PRAGMA auto_vacuum = INCREMENTAL; {''.join(rows.MIGRATIONS)}")
+        page = db.serialize()[: db.execute("PRAGMA page_size").fetchone()[0]]
+    return page[:28] + bytes(4) + page[32:]  # with no count of pages, SQLite goes by the file's size

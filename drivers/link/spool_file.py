@@ -1,6 +1,7 @@
 """A spool's SQLite file. It keeps some room of its own, so that a connected driver outlasts a disk that fills."""
 
 import contextlib
+import os
 import shutil
 import sqlite3
 from collections.abc import Callable, Iterator
@@ -12,6 +13,7 @@ from .sender import Parcel
 from .spool_rows import HEAD, MESSAGE, MIGRATIONS, PROGRESS, DamageError, Row, SpooledStream
 
 FORMAT = len(MIGRATIONS)
+MOST_FORMATS = 50  # that there will ever be; a higher number is damage
 SLACK_BYTES = 2**20  # never given back to the disk: more than waits for an acknowledgement and its deletion
 # Left free on the disk. Deleting takes room too, so a spool that took the last of it could never be emptied.
 MARGIN_BYTES = 4 * 2**20
@@ -107,6 +109,8 @@ class SpoolFile:
                 "PRAGMA locking_mode = EXCLUSIVE"
             )  # then it can be read without room for a file of shared memory
             (version,) = db.execute("PRAGMA user_version").fetchone()
+            if not 0 <= version <= MOST_FORMATS:
+                raise DamageError("its header makes no sense")
             if version > FORMAT:
                 raise InputError(f"{self.path}: this spool was written by a newer release of breathd")
             if version < FORMAT:
@@ -169,6 +173,8 @@ class SpoolFile:
             yield
         except (sqlite3.Error, UnicodeError) as error:
             code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+            if code == sqlite3.SQLITE_READONLY and os.access(self.path, os.W_OK):
+                raise DamageError("its header forbids writing") from None
             if code in _OF_ACCESS and not self._ready:
                 raise InputError(f"{self.path}: the spool cannot be opened: {error}") from None
             raise (NoRoomError if code in _OF_THE_DISK + _OF_ACCESS else DamageError)(_cause(error)) from None

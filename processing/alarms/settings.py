@@ -140,6 +140,7 @@ class AlarmSettings(_Table, frozen=True, kw_only=True):
     processing_failed: Trouble = Trouble()
     delayed: Delayed = Delayed()
     run_failed: Switch = Switch()
+    results_incomplete: Switch = Switch()
     # These five are the station's, and mean nothing in an instrument's table.
     disk_low: DiskLow = DiskLow()
     store_failed: StoreFailed = StoreFailed()

@@ -8,7 +8,11 @@ from .observations import Sighting
 from .settings import AlarmSettings, Trouble
 
 TROUBLES = ("silent", "fault", "processing_failed", "no_signal", "delayed")
-RUN_FAILED = "run_failed"
+RUN_FAILED, RESULTS_INCOMPLETE = "run_failed", "results_incomplete"
+_EVENTS = {  # the cause stays out of the message, with the file's name
+    RUN_FAILED: "A run failed: the status names it",
+    RESULTS_INCOMPLETE: "Processing failed in a recording that has closed: its scans are stored",
+}
 
 SLOW_INTERVALS = 4.0  # an instrument that scans very slowly is missed only after this many of its own intervals
 PROBATION_S = 5.0  # a driver that fails each time it is started seems present for a few seconds, and is not back
@@ -46,12 +50,10 @@ def troubles(seen: Sighting, settings: AlarmSettings, due_s: float, linked_s: fl
     return list(found.values())
 
 
-def run_failed(settings: AlarmSettings) -> Condition:
-    """The cause stays out of the message, with the file's name."""
-    table = settings.run_failed
-    message = "A run failed: the status names it"
+def event(name: str, settings: AlarmSettings) -> Condition:
+    table = getattr(settings, name)
     return Condition(
-        name=RUN_FAILED, priority=table.priority, message=message, latching=table.latching, lapse_s=0.0, anew=True
+        name=name, priority=table.priority, message=_EVENTS[name], latching=table.latching, lapse_s=0.0, anew=True
     )
 
 

@@ -10,7 +10,7 @@ from .machine import Condition, Moment
 from .observations import Link, Sighting, Subject
 from .pause import APNOEA, Pause
 from .settings import AlarmSettings
-from .troubles import RUN_FAILED, TROUBLES, run_failed, scans_due, troubles
+from .troubles import RESULTS_INCOMPLETE, RUN_FAILED, TROUBLES, event, scans_due, troubles
 
 
 class Watch:
@@ -20,7 +20,9 @@ class Watch:
         self.settings = settings
         self._board = board
         self._physiological = limit_names(settings) | ({APNOEA} if settings.apnoea.enabled else set())
-        self._technical = {name for name in (*TROUBLES, RUN_FAILED) if getattr(settings, name).enabled}
+        self._technical = {
+            name for name in (*TROUBLES, RUN_FAILED, RESULTS_INCOMPLETE) if getattr(settings, name).enabled
+        }
         self.names = self._physiological | self._technical if settings.enabled else set()  # those that it can raise
         self._settled_s = now.steady_s + settings.startup_s
         self._subject: Subject | None = None
@@ -79,7 +81,12 @@ class Watch:
 
     def fail_run(self, recording: str, now: Moment) -> None:
         if RUN_FAILED in self.names:
-            self._board.observe([run_failed(self.settings)], recording, now)
+            self._board.observe([event(RUN_FAILED, self.settings)], recording, now)
+
+    def fail_processing(self, recording: str, now: Moment) -> None:
+        """For a recording that closed before `processing_failed` could be raised, as a fast replay does."""
+        if RESULTS_INCOMPLETE in self.names and not self._board.active("processing_failed"):
+            self._board.observe([event(RESULTS_INCOMPLETE, self.settings)], recording, now)
 
     def look(self, seen: Sighting, now: Moment) -> None:
         if seen.link != self._link:

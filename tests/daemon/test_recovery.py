@@ -45,6 +45,17 @@ def test_recovery_feeds_only_the_scans_since_the_saved_state(desk, monkeypatch):
     assert 0 < sum(fed) - len(SCANS) <= 305
 
 
+def test_crash_after_crash_does_not_make_recovery_longer(desk):
+    peer = Peer(desk)
+    for row in range(0, 800, 200):  # each time before a minute is over
+        desk.restart()
+        peer.hello()
+        peer.stream_in(SCANS[row : row + 200], rows=20)
+    with closing(sqlite3.connect(desk.folder / "breathd.sqlite")) as db:
+        assert db.execute("SELECT count(*) FROM events, checkpoints WHERE n > event").fetchone()[0] <= 16
+        assert db.execute("SELECT count(*) FROM checkpoints").fetchone() == (1,)
+
+
 @pytest.mark.parametrize(
     "damage", ["version = '0.0.1', state = x'00'", "state = x'c1'", "state = x'81a874696d656c696e6501'"]
 )

@@ -98,6 +98,18 @@ async def test_a_processor_that_fails_is_an_alarm_and_a_mere_warning_is_none(war
     assert ward.story() == [("processing_failed", "active")]
 
 
+async def test_a_processor_that_throws_as_its_recording_closes_is_an_event(ward, monkeypatch):
+    driver = ward.capnograph(beacon=False)
+    await ward.wait(3)
+    monkeypatch.setattr(Pipeline, "finish", lambda *_: 1 / 0)
+    driver.peer.end()
+    driver.alive = False
+    await ward.wait(3)
+    assert ward.story() == [("results_incomplete", "active")] and len(ward.scans()) == 75
+    await ward.alarms.acknowledge(None, None)
+    await ward.until("results_incomplete", "cleared", within_s=2)
+
+
 @pytest.mark.parametrize("recorded", [False, True])
 async def test_a_driver_that_leaves_in_good_order_is_missed_only_by_a_recording(ward, recorded):
     driver = ward.capnograph()

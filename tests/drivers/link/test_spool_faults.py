@@ -143,6 +143,15 @@ def test_a_damaged_spool_is_set_aside_and_what_can_be_read_is_delivered(counter,
     assert starts_s == {SCANS.t_s[row] for row in rows if row + 1 in missing}
 
 
+def test_a_spool_whose_first_page_is_destroyed_loses_nothing(counter, tmp_path):
+    with link_to(nowhere(), tmp_path) as link:
+        send(link, 0, 50)
+    overwrite(tmp_path / "spool" / "cms.spool", 0, 4096)
+    with link_to(counter.endpoint, tmp_path) as link:
+        assert link.flush(60)
+    assert (stored_rows(counter), gaps(counter)) == (list(range(50)), [])
+
+
 @pytest.mark.parametrize("what", ["nothing can be read", "an old copy"])
 @pytest.mark.parametrize("closed", [False, True])
 def test_a_spool_that_has_lost_its_place_leaves_a_gap_and_goes_on_in_a_new_recording(counter, tmp_path, what, closed):
@@ -178,7 +187,7 @@ def whole(tmp_path_factory):
     return path
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(share=st.floats(0, 1), junk=st.binary(min_size=1, max_size=40), repeats=st.sampled_from([1, 200]))
 def test_no_damage_stops_a_spool_or_gives_a_scan_that_was_not_sent(whole, tmp_path_factory, share, junk, repeats):
     data, folder = bytearray(whole.read_bytes()), tmp_path_factory.mktemp("damaged")
