@@ -112,7 +112,8 @@ def replicates(folder, runs):
     verdicts = list(command("confirm", folder / "others.csv", *flags).values())
     true, decoys = verdicts[:20], verdicts[20:]
     print(
-        f"{runs[0].name} and {len(runs) - 1} more: of 20, {sum('samples' not in failed(each) for each in true)} pass on",
+        f"{runs[0].name} and {len(runs) - 1} more: of 20,",
+        f"{sum('samples' not in failed(each) for each in true)} pass on",
         f"spectrum and time, {sum(each['confirmed'] for each in true)} are confirmed,",
         f"and {sum(each['confirmed'] for each in decoys)} decoys;",
         dict(Counter(criterion for each in true for criterion in failed(each))),
@@ -140,4 +141,4 @@ def main(seeds):
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 30)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 20)

@@ -139,9 +139,10 @@ def _unchecked(verdicts: Iterable[Standard | Entry | Identity]) -> list[str]:
     """For those that passed, since it is there that a gap matters."""
     names: dict[tuple[str, str | None], list[str]] = {}
     for verdict in verdicts:
-        for check in verdict.checks:
-            if check.passed is None and none_failed(verdict.checks):
-                names.setdefault((check.criterion, check.note), []).append(verdict.name)
+        skipped = [check for check in verdict.checks if check.passed is None and none_failed(verdict.checks)]
+        for note in dict.fromkeys(check.note for check in skipped):
+            criteria = ", ".join(check.criterion for check in skipped if check.note == note)
+            names.setdefault((criteria, note), []).append(verdict.name)
     return [
         f"Not checked for {own[0] if len(own) == 1 else counted(len(own), 'compound')}: {criterion}, since {note}."
         for (criterion, note), own in names.items()

@@ -12,6 +12,7 @@ from .traces import ABOVE_THRESHOLD, Traces, profile_of
 from .tubes import Matched
 
 SHAPE_CRITERIA = ("gaussian", "asymmetry", "ion_shape")
+NO_TRACES = "shapes need raw runs with five scans a peak"
 
 
 def ions_to_check(entry: MassSpectrum, peak: Matched, settings: IdentificationSettings) -> MassSpectrum:
@@ -32,7 +33,7 @@ def quality_checks(
     if traces is None:
         heights = peak.tube.heights(peak.component, ions.mz)
         clear = ions.intensity * _size(heights, ions) >= ABOVE_THRESHOLD * min(peak.component.intensity)
-        skipped = [Check.skipped(criterion, "it needs raw runs with five scans a peak") for criterion in SHAPE_CRITERIA]
+        skipped = [Check.skipped(criterion, NO_TRACES) for criterion in SHAPE_CRITERIA]
         return [*skipped, _ratios(heights, ions, clear, settings)]
     if (profile := profile_of(traces, ions.intensity)) is None:
         return [Check.failed(criterion, "the main ions show no peak") for criterion in (*SHAPE_CRITERIA, "ion_ratios")]

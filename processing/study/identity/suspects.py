@@ -93,11 +93,15 @@ def find_suspects(
             continue
         offset_s = seed.retention_s - expected[seed.tube][0]
         reach_s = max(SPREAD * expected[seed.tube][1], (seed.component.width_s or 0) / 2)
-        peaks = [seed]
+        peaks, unlike = [seed], []
         for tube, (time_s, _) in expected.items():
-            near = [peak for peak in free[tube] if abs(peak.retention_s - time_s - offset_s) <= reach_s]
-            if tube is not seed.tube and (peak := _partner(seed, near, time_s + offset_s, settings)):
-                peaks.append(peak)
+            if tube is not seed.tube:
+                near = [peak for peak in free[tube] if abs(peak.retention_s - time_s - offset_s) <= reach_s]
+                if peak := _look_alike(near, time_s + offset_s, settings):
+                    peaks.append(peak)
+                else:
+                    unlike += near
+        peaks += _aligned(seed, unlike)
         for peak in peaks:
             free[peak.tube] = [other for other in free[peak.tube] if other is not peak]
         offset_s = median(peak.retention_s - expected[peak.tube][0] for peak in peaks)
@@ -114,17 +118,22 @@ def abundance(peak: Matched, entry: MassSpectrum) -> float:
     return peak.component.area * float(np.dot(shared, peak.component.intensity)) / sum(peak.component.intensity)
 
 
-def _partner(seed: Matched, near: Sequence[Matched], time_s: float, settings: IdentificationSettings) -> Matched | None:
-    """The nearest of the best look-alikes, or else what an alignment would put with the seed."""
-    gcms = seed.tube.settings
-    if alike := [peak for peak in near if peak.reverse_match >= settings.suspect_match]:
-        least = max(peak.reverse_match for peak in alike) - gcms.match_margin
-        return min(
-            (peak for peak in alike if peak.reverse_match >= least), key=lambda peak: abs(peak.retention_s - time_s)
-        )
-    if not near:
+def _look_alike(near: Sequence[Matched], time_s: float, settings: IdentificationSettings) -> Matched | None:
+    """The nearest of the best."""
+    if not (alike := [peak for peak in near if peak.reverse_match >= settings.suspect_match]):
         return None
-    accurate = seed.tube.scanned.accurate and near[0].tube.scanned.accurate
-    ours, theirs = (TopIons.of([peak.component for peak in each], accurate) for each in ([seed] * len(near), near))
+    least = max(peak.reverse_match for peak in alike) - alike[0].tube.settings.match_margin
+    return min((peak for peak in alike if peak.reverse_match >= least), key=lambda peak: abs(peak.retention_s - time_s))
+
+
+def _aligned(seed: Matched, others: Sequence[Matched]) -> list[Matched]:
+    """In each sample, the peak that an alignment would put with the seed, though it is unlike the entry."""
+    if not others:
+        return []
+    gcms, accurate = seed.tube.settings, all(peak.tube.scanned.accurate for peak in (seed, *others))
+    rows = [[each[peak.component.index] for each in peak.tube.top_ions[accurate]] for peak in (seed, *others)]
+    ions, count = TopIons(*np.swapaxes(rows, 0, 1)), len(others)
+    ours, theirs = ions.rows(np.zeros(count, dtype=np.intp)), ions.rows(np.arange(1, count + 1))
     scores = similarity(ours, theirs, gcms.mass_tolerance_da if accurate else 0.0)
-    return near[int(np.argmax(scores))] if scores.max() > gcms.least_similarity else None
+    best = {others[row].tube: others[row] for row in np.argsort(scores).tolist() if scores[row] > gcms.least_similarity}
+    return list(best.values())

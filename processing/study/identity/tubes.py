@@ -22,6 +22,7 @@ from ...gcms.library import Scanned
 from ...gcms.naming import with_name
 from ...gcms.peaks import Peaks, Spectrum, unit_mass
 from ...gcms.retention import Scale, find_scale
+from ...gcms.similarity import TopIons
 
 
 class Label(NamedTuple):
@@ -54,6 +55,11 @@ class Tube:
     @cached_property
     def times_s(self) -> Array:
         return np.array([each.retention_s for each in self.components])
+
+    @cached_property
+    def top_ions(self) -> dict[bool, TopIons]:
+        """Of every component, by whether masses are to be compared accurately."""
+        return {accurate: TopIons.of(self.components, accurate) for accurate in {False, self.scanned.accurate}}
 
     def near(self, retention_s: float, reach_s: float) -> list[Component]:
         return list(compress(self.components, np.abs(self.times_s - retention_s) <= reach_s))
