@@ -7,6 +7,8 @@ from typing import Annotated, Any
 
 from typer import Option
 
+_WITH_PASSWORD = r"//[^/@:\s]*:[^/\s]+@"
+
 Listen = Annotated[
     list[str] | None,
     Option(
@@ -34,6 +36,7 @@ def keep_private() -> None:
 
 
 def flags(
+    config: Path | None,
     mqtt_url: str | None,
     mqtt_password_file: Path | None,
     mqtt_ca: Path | None,
@@ -41,10 +44,17 @@ def flags(
     keys: Path | None,
     insecure: bool | None,
 ) -> dict[str, Any]:
-    """For `load_settings`."""
+    """For `load_settings`. It warns of a password that others can see."""
     from .terminal import warn
 
-    if re.match(r"[^/]*//[^/@:]*:[^/]+@", mqtt_url or ""):
+    if re.search(_WITH_PASSWORD, mqtt_url or ""):
         warn(["every user of this machine can see a password in --mqtt-url; put it in --mqtt-password-file"])
+    if (config := config or Path(os.environ.get("BREATHD_CONFIG", ""))).is_file() and _shows_password(config):
+        warn([f"{config}: every user of this machine can read the password in mqtt_url; use mqtt_password_file"])
     mqtt = {"mqtt_url": mqtt_url, "mqtt_password_file": mqtt_password_file, "mqtt_ca": mqtt_ca}
     return mqtt | {"listen": tuple(listen or ()) or None, "keys": keys, "insecure": insecure or None}
+
+
+def _shows_password(config: Path) -> bool:
+    is_open = os.name == "posix" and config.stat().st_mode & 0o004
+    return bool(is_open and re.search(rf"(?m)^\s*mqtt_url\s*=.*{_WITH_PASSWORD}", config.read_text(errors="replace")))

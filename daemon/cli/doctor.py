@@ -41,7 +41,7 @@ def doctor(
     from .terminal import counted, print_json, show
 
     ports = {"zmq_port": zmq_port, "mqtt_port": mqtt_port, "http_port": http_port}
-    reach = a.flags(mqtt_url, mqtt_password_file, mqtt_ca, listen, keys, insecure) | {"influx_url": influx_url}
+    reach = a.flags(config, mqtt_url, mqtt_password_file, mqtt_ca, listen, keys, insecure) | {"influx_url": influx_url}
     settings = load_settings(config, None, data=data, station=station, **ports, **reach)
     status = None
     with contextlib.suppress(InputError):

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from . import options as o
+from .access import MqttCa
 
 if TYPE_CHECKING:
     from ...drivers.link.outlet import Outlet
@@ -68,19 +69,23 @@ def ionicon(
     broker: Annotated[str, Argument(metavar="mqtt://HOST:PORT", help="The instrument's broker.", show_default=False)],
     masses: o.Masses = None,
     mass_width: o.MassWidth = None,
+    password_file: Annotated[Path | None, Option(metavar="FILE", help="For the user in the address.")] = None,
+    ca: MqttCa = None,
 ) -> None:
     """Take each cycle that an Ionicon PTR-TOF publishes."""
     from ...drivers.feeds.ionicon import listen
     from ...records import InputError
     from ...records.recordings import new_id
     from ..addresses import BrokerAddress
-    from ..mqtt import client_for
+    from ..mqtt_client import client_for
+    from ..security.outside import with_files
 
     reading = o.read_options(None, masses, mass_width=mass_width)
     try:
         address = BrokerAddress.parse(broker)
     except InputError as error:
         raise InputError(str(error).replace("mqtt_url", "the broker's address")) from None
+    address = with_files(address, password_file, ca)
     listen(outlet, lambda: client_for(address, f"breathd-{new_id('d')}"), reading)
 
 

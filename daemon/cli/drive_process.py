@@ -21,6 +21,8 @@ def endpoint(connect: str | None, key: str | None = None) -> str:
     from ..addresses import LOOPBACK, is_loopback
     from ..security.folder import folders_with
 
+    if connect and key is not None:
+        return keyed(connect, key)
     keys = Path(named) if (named := os.environ.get("BREATHD_KEYS")) else None
     if not connect or os.environ.get("BREATHD_CONFIG"):
         from ..settings import load_settings

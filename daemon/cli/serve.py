@@ -45,7 +45,7 @@ def run(
     from ..settings import load_settings
 
     ports = {"zmq_port": zmq_port, "mqtt_port": mqtt_port, "http_port": http_port}
-    reach = a.flags(mqtt_url, mqtt_password_file, mqtt_ca, listen, keys, insecure) | {"influx_url": influx_url}
+    reach = a.flags(config, mqtt_url, mqtt_password_file, mqtt_ca, listen, keys, insecure) | {"influx_url": influx_url}
     settings = load_settings(config, None, data=data, station=station, library=library, ladder=ladder, **ports, **reach)
     asyncio.run(serve(Daemon(_prepared(settings, method, tracer))))
 
@@ -83,7 +83,7 @@ def demo(
     from .narration import Narrator
 
     ports = {"zmq_port": zmq_port, "mqtt_port": mqtt_port, "http_port": http_port}
-    reach = a.flags(mqtt_url, mqtt_password_file, mqtt_ca, listen, keys, insecure) | {"influx_url": influx_url}
+    reach = a.flags(config, mqtt_url, mqtt_password_file, mqtt_ca, listen, keys, insecure) | {"influx_url": influx_url}
     with tempfile.TemporaryDirectory(prefix="breathd-demo-") as scratch:
         # A demo should simply run, so it steps aside from a default port that something else has.
         defaults = {name: 0 for name in ports if not is_free(getattr(Settings(), name))}

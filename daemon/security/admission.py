@@ -115,7 +115,7 @@ class GuardedBroker(Broker):
         if packet.will_flag and not self._guests.may_publish(guest, packet.payload.will_topic or ""):
             cause = "its last will is not its to publish; another station needs `breathd keys add station`"
             return await refuse(NOT_AUTHORIZED, cause)
-        client_id = packet.payload.client_id = guest.client_id(packet.client_id)
+        client_id = packet.payload.client_id = guest.client_id(packet.client_id or "")
         return Visit(guest, client_id, packet.keep_alive, packet.to_bytes(), self._transports[writer])
 
     async def _host(self, visit: Visit, reader: _Reader, writer: WriterAdapter) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Awaitable, Callable
 
 import msgspec
 from aiohttp import web
-from aiohttp.typedefs import Handler
+from aiohttp.typedefs import Handler, Middleware
 
 from ..clock import Clock
 from ..security.folder import CA, HTTP_TOKEN, METRICS_TOKEN, KeyFolder, Watched
@@ -52,7 +52,7 @@ class SignIn:
             Route("GET", "/ca.crt", self._authority, "The certificate for a browser to trust", pem, public=True),
         ]
 
-    def middleware(self, routes: list[Route]) -> Callable[[web.Request, Handler], Awaitable[web.StreamResponse]]:
+    def middleware(self, routes: list[Route]) -> Middleware:
         """Whatever is not listed as public needs the token, also a route that does not exist."""
         public = {route.path for route in routes if route.public}
 

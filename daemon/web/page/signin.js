@@ -59,6 +59,7 @@ function draw() {
       { method: "post", onsubmit },
       h(".brand", h("img", { src: LOGO, alt: "" }), h("div", h("strong", "breathd"), h("span", location.hostname))),
       h("h1", "Sign in"),
+      h("input", { name: "username", autocomplete: "username", value: "breathd", hidden: true }), // for password managers
       field("Token", token, "Ask whoever runs this station. It is in the file http.token."),
       h("label.tick", h("input", { type: "checkbox", onchange }), "Show what I type"),
       h("p.refusal", { role: "alert" }, error && state("bad", error)),

@@ -3,6 +3,7 @@
 import pytest
 
 from breathd.daemon.addresses import listening_sockets
+from breathd.daemon.cli import access
 from breathd.daemon.doctor import security as doctor
 from breathd.daemon.security.doors import Door, announce, cautions, plan_doors, security_status
 from breathd.daemon.security.folder import default_folder
@@ -112,3 +113,13 @@ def test_a_wider_server_answers_to_addresses_and_its_own_names_and_to_no_other(t
         assert host in wide and host not in narrow
     for host in ("elsewhere.example", "bench.example.elsewhere.example", "10.0.0.5.example", "a@localhost", ""):
         assert host not in wide
+
+
+def test_a_password_that_others_can_see_is_warned_of_and_not_repeated(tmp_path, capsys):
+    config, url = tmp_path / "a.toml", "mqtt://me:hunter2@127.0.0.1"
+    config.write_text(f'mqtt_url = "{url}"')
+    for mode, flag, warnings in [(0o644, url, 2), (0o600, "mqtt://me@127.0.0.1:1883", 0)]:
+        config.chmod(mode)
+        access.flags(config, flag, None, None, None, None, None)
+        said = capsys.readouterr().err
+        assert said.count("warning") == warnings and "hunter2" not in said

@@ -49,7 +49,7 @@ export function working(instrument) {
 export function currentBreath(instrument) {
   const { findings, status } = instrument;
   const last = findings.breaths.at(-1);
-  if (!last || last.late || status.recording.apnoea) return null;
+  if (!last || last.late || instrument.wave.preview || status.recording.apnoea) return null;
   const cycleS = last.rate_per_min ? 60 / last.rate_per_min : Infinity;
   const dueS = Math.max(BREATH_STANDS_S[0], 2.5 * cycleS) + (status.capnograph ? GATING_WAIT_S : 0);
   return status.recording.duration_s - last.end_s <= Math.min(dueS, BREATH_STANDS_S[1]) ? last : null;
@@ -59,6 +59,7 @@ export function breathing(instrument) {
   const { findings, status } = instrument;
   const recent = findings.breaths.slice(-RECENT_BREATHS);
   const last = recent.at(-1);
+  if (instrument.wave.preview) return answer("busy", "Waiting", "Breaths are judged once scans are stored again");
   if (status.recording && status.recording.role !== "breath")
     return answer("idle", "Not expected", "This is not a breath recording");
   const pause = status.recording && `No breath for ${span(status.recording.duration_s - (last?.end_s ?? 0))}`;
