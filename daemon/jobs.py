@@ -12,8 +12,9 @@ RunResult = Component | Ladder | Target | GcmsFeature | FeatureValues | GcmsRun 
 
 
 class RunSetup(PlannedSetup, frozen=True):
-    """A ladder may come from a file, which can change, so a run keeps the one that it used."""
+    """Files can change, so a run keeps the ladder that it used, and its library's hash beside the path."""
 
+    library: str | None = None
     ladder: Ladder | None = None
 
 

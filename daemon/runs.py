@@ -77,7 +77,10 @@ class Runs:
         row.origin_s, row.duration_s, row.scans = outcome.first_s, outcome.duration_s, outcome.scans
         row.start_ms, row.state = row.end_ms - 1000 * outcome.duration_s, "closed"
         row.error = outcome.refusal or "; ".join(outcome.warnings) or None
-        planned = RunSetup(planned.setup, outcome.references, outcome.library_sha256, ladder=outcome.ladder)
+        library = outcome.library_sha256 and job.library and str(Path(job.library).absolute())
+        planned = RunSetup(
+            planned.setup, outcome.references, outcome.library_sha256, library=library, ladder=outcome.ladder
+        )
         self._log.add_setup(row.id, VERSION, msgspec.json.encode(planned).decode())
         self._journal.publish(row, outcome.results, run.late)
         self._log.run_is_analysed(row.id)

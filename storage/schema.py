@@ -9,6 +9,7 @@ from .damage import DamagedStore, is_damage
 from .migrations import MIGRATIONS
 
 FILE_NAME = "breathd.sqlite"
+UNDER_WAY = "breathd.salvaging"  # while this is in the folder, its store may be on its way to being set aside
 APPLICATION_ID = 0x62726468  # "brdh"
 MOST_FORMATS = 2**20  # a number past this is no release's, but a damaged header's
 OUR_TABLES = ("streams", "descriptions", "recordings", "bounds", "checkpoints", "private")
@@ -26,6 +27,8 @@ def connect_to_inspect(path: Path) -> sqlite3.Connection:
 
 def stored_format(path: Path) -> int:
     """The format of the store at `path`, or 0 when there is none. One that cannot be used is refused untouched."""
+    if path.name == FILE_NAME and path.with_name(UNDER_WAY).exists():
+        raise DamagedStore(path, "its salvage is not finished")
     if not path.exists():
         return 0
     try:

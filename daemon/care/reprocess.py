@@ -1,5 +1,6 @@
 """Runs stored recordings through the processors again. It only reads the store."""
 
+import contextlib
 import tempfile
 import time
 from collections import Counter
@@ -20,7 +21,7 @@ from ...storage.care import reprocessings
 from ...storage.history import History
 from ...storage.rows import RecordingRow, Reprocessing
 from .. import worker
-from ..gcms_files import LoadedLibrary, cached_library, load_ladder, load_library, load_sample
+from ..gcms_files import LoadedLibrary, load_ladder, load_library, load_sample
 from ..jobs import RunSetup
 from ..series import Series
 from ..version import VERSION
@@ -35,7 +36,7 @@ class Reprocessor:
 
     def __init__(self, history: History, past: AsOf, choices: Choices) -> None:
         self._history, self._past, self._choices = history, past, choices
-        self._libraries: dict[Path | str, LoadedLibrary | None] = {}
+        self._libraries: dict[Path, LoadedLibrary] = {}
 
     def in_order(self, rows: Iterable[RecordingRow]) -> list[RecordingRow]:
         return sorted(rows, key=lambda row: self._past.moments(row.id)[1])
@@ -106,7 +107,9 @@ class Reprocessor:
         from_run = [each for each in planned.references if f"-{Ladder.tag()}-" in each]
         if row.role != "ladder" and (ladder := choices.ladder or (None if from_run else ladder)):
             planned, from_run = replace(planned, ladder=load_ladder(ladder, setup.analysis.gcms)), []
-        loaded = self._library(choices.library or library or planned.library_sha256)
+        if library := choices.library or library:
+            planned = replace(planned, library=str(library.absolute()))
+        loaded = self._library(library) if library else self._first_library(planned)
         with tempfile.TemporaryDirectory(prefix="breathd-") as scratch:
             with (path := Path(scratch) / "run").open("wb") as file:
                 file.writelines(self._history.run_file(row.id) or ())
@@ -118,15 +121,18 @@ class Reprocessor:
         planned = replace(planned, references=used + from_run, library_sha256=loaded and loaded.sha256)
         return planned, _timed(results, sample.first_s, sample.duration_s, row.end_ms or 0.0)
 
-    def _library(self, which: Path | str | None) -> LoadedLibrary | None:
-        """From its file, or by its hash from the indexes that have been cached."""
-        if which is None:
+    def _library(self, path: Path) -> LoadedLibrary:
+        if path not in self._libraries:
+            self._libraries[path] = load_library(path)
+        return self._libraries[path]
+
+    def _first_library(self, planned: RunSetup) -> LoadedLibrary | None:
+        if planned.library_sha256 is None:
             return None
-        if which not in self._libraries:
-            self._libraries[which] = load_library(which) if isinstance(which, Path) else cached_library(which)
-        if self._libraries[which] is None:
-            raise InputError(f"its components were named from a library with the SHA-256 {which}; give --library")
-        return self._libraries[which]
+        with contextlib.suppress(InputError, OSError):
+            if planned.library and (loaded := self._library(Path(planned.library))).sha256 == planned.library_sha256:
+                return loaded
+        raise InputError(f"its library {planned.library or ''} has changed or cannot be read; give --library")
 
 
 def _timed(results: Iterable[Result], origin_s: float, last_s: float, last_ms: float) -> Iterator[tuple[Result, float]]:

@@ -46,6 +46,7 @@ class KeptSetup(msgspec.Struct, frozen=True, kw_only=True, tag_field="kind", tag
     setup: dict[str, Any]
     references: list[str]
     capnograph: str | None = None
+    library: str | None = None
     library_sha256: str | None = None
     ladder: dict[str, Any] | None = None
 

@@ -13,7 +13,7 @@ def setup_as_toml(kept: dict[str, Any]) -> Iterator[str]:
     if kept["references"]:
         yield f"# It builds on {', '.join(kept['references'])}."
     if kept.get("library_sha256"):
-        yield f"# Its library has the SHA-256 {kept['library_sha256']}."
+        yield f"# Its library was {kept.get('library') or 'a file'}, with the SHA-256 {kept['library_sha256']}."
     if kept.get("ladder"):
         yield "# It has retention indices, from the ladder that --json shows."
     yield from _table("analysis", kept["setup"]["analysis"])

@@ -55,7 +55,7 @@ def erase(
     if dry_run:
         return print_json(found.summary) if json else show(*_listed(found), *_told(found.summary, "would be"))
     if not yes:
-        if not sys.stdin.isatty():
+        if not _can_ask():
             raise InputError("erasing cannot be undone; see what would go with --dry-run, and then give --yes")
         for line in (*_listed(found), *_told(found.summary, "will be")):
             say(line)
@@ -82,6 +82,10 @@ def erase(
         scope = "" if identifier.findable else " as a subject; so short a text also occurs by chance"
         show(f"No file of the data folder holds the identifier{scope}.")
     show(OUT_OF_REACH)
+
+
+def _can_ask() -> bool:
+    return sys.stdin.isatty()
 
 
 def _listed(found: "Erasure") -> list[str]:

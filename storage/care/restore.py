@@ -12,7 +12,6 @@ from .. import schema
 from ..damage import SUSPECT_NAME, DamagedStore
 from ..log import FolderInUse, Log, StoreError, lock_folder
 from ..salvage.check import find_damage
-from ..salvage.repair import UNDER_WAY
 from . import interruption
 from .backup import Progress, copy_store
 from .files import STORE_FILES, adopt, move_store, new_aside, sync
@@ -52,7 +51,7 @@ def restore(backup: Path, folder: Path, now_ms: float, progress: Progress = lamb
         if any((folder / name).exists() for name in STORE_FILES):
             move_store(folder, place := new_aside(folder, "replaced", now_ms))
         copy.replace(folder / schema.FILE_NAME)
-        for name in (SUSPECT_NAME, UNDER_WAY):
+        for name in (SUSPECT_NAME, schema.UNDER_WAY):
             (folder / name).unlink(missing_ok=True)
         for made in (folder / schema.FILE_NAME, Path(lock.lock_file), *((place, place.parent) if place else ())):
             adopt(made, folder)

@@ -14,16 +14,16 @@ from ...records.alarms import STATION
 from ...records.recordings import new_id
 from .. import schema
 from ..care.files import ASIDE, STORE_FILES, adopt, move_store, new_aside, private_file, sync
-from ..damage import SUSPECT_NAME
+from ..damage import SUSPECT_NAME, DamagedStore
 from ..log import LOCK_NAME, FolderInUse, Log, StoreError, lock_folder
 from ..rows import AlarmRow
+from ..schema import UNDER_WAY
 from .check import find_damage, glance
 from .gather import Gathering, header_facts
 from .mend import Mending
 from .pages import Pages
 from .wal import PAGE_BYTES, read_wal
 
-UNDER_WAY = "breathd.salvaging"
 ADDRESS = "breathd.address"  # a daemon has run in the folder, and its store was not empty then
 REPORT = "report.json"
 ALARM = "store_damaged"
@@ -109,7 +109,10 @@ def _refuse_what_is_not_ours(folder: Path) -> None:
         if facts is None and not (folder / LOCK_NAME).exists():
             raise InputError(f"{path}: this file is not a database, so it is not a breathd store")
         if facts is not None and not (folder / f"{schema.FILE_NAME}-wal").exists():  # which has all of a new one
-            schema.stored_format(path)
+            with contextlib.suppress(DamagedStore):
+                if not schema.stored_format(path):  # it has no tables
+                    return
+            raise InputError(f"{path}: this database is not a breathd store")
 
 
 def diagnose(folder: Path, thorough: bool, progress: Progress) -> str | None:
@@ -132,6 +135,7 @@ def _under_way(folder: Path) -> _UnderWay | None:
         job = msgspec.json.decode((folder / UNDER_WAY).read_bytes(), type=_UnderWay)
         if (folder / ASIDE / job.place).is_dir():
             return job
+    (folder / UNDER_WAY).unlink(missing_ok=True)
     return None
 
 

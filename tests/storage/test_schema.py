@@ -5,7 +5,9 @@ import pytest
 
 from breathd.records import InputError
 from breathd.storage import Store, schema
+from breathd.storage.care import space
 from breathd.storage.log import Log, StoreError
+from breathd.storage.salvage.repair import repair
 
 from support.desk import Peer
 from support.traces import breathing
@@ -22,7 +24,8 @@ def test_a_store_is_migrated_whole_when_it_is_first_read(desk, monkeypatch):
     assert schema.stored_format(desk.folder / schema.FILE_NAME) == len(schema.MIGRATIONS)
 
 
-def test_a_store_of_the_first_format_opens_whole_and_goes_on(desk):
+@pytest.mark.parametrize("version", [1, 3])
+def test_a_store_of_an_earlier_format_opens_whole_and_goes_on(desk, version):
     peer, scans = Peer(desk), breathing(60)
     peer.hello()
     peer.send(scans[:150])
@@ -30,21 +33,24 @@ def test_a_store_of_the_first_format_opens_whole_and_goes_on(desk):
     desk.station.close()
     path, old = desk.folder / schema.FILE_NAME, desk.folder / "old"
     with closing(sqlite3.connect(old)) as db:
-        db.executescript(
-            f"{schema.MIGRATIONS[0]}; PRAGMA application_id = {schema.APPLICATION_ID}; PRAGMA user_version = 1"
-        )
+        schema.migrate(db, version)
+        db.execute("DELETE FROM store")
         db.execute("ATTACH ? AS new", (str(path),))
         for (table,) in db.execute("SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT LIKE 'sqlite%'"):
             columns = ", ".join(row[1] for row in db.execute(f"PRAGMA main.table_info({table})"))
             db.execute(f"INSERT INTO main.{table} SELECT {columns} FROM new.{table}")
         db.commit()
     old.replace(path)
+    assert repair(desk.folder, 0) is None and schema.stored_format(path) == version
     assert (desk.scans(), desk.results()) == before
     desk.restart()
     assert {row.instrument for row in desk.station.log.results(0)} == {"cms"}
     peer.hello()
     peer.send(scans[150:])
     assert len(desk.scans()) == 300 and len(desk.recordings()) == 1
+    assert not space.can_shrink(desk.station.log)
+    space.compact(desk.station.log)
+    assert space.can_shrink(desk.station.log)
 
 
 def test_a_migration_that_fails_leaves_the_format_before_it(tmp_path, monkeypatch):
