@@ -71,6 +71,8 @@ class Metrics:
         if status.influx is not None:
             yield _one("influx_rejected_points", "Points that are set aside", status.influx.rejected)
             yield _one("influx_scan_backlog", "Blocks of scans yet to be written", status.influx.scan_backlog)
+        if (ends_ms := status.security.certificate_ends_ms) is not None:
+            yield _one("certificate_end_seconds", "When the TLS certificate ends, in epoch time", ends_ms / 1000)
         yield _one("store_writable", "Whether scans are being acknowledged", status.store.error is None)
         yield _one("waiting_runs", "GC-MS runs that await their analysis", status.waiting_runs)
         active = Counter(alarm["priority"] for alarm in status.alarms)
