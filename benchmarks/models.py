@@ -100,7 +100,8 @@ def real(_):
 
 GLMNET = """
 d <- as.matrix(read.csv(commandArgs(TRUE)[1], header=FALSE)); x <- d[, -(1:2)]; y <- d[, 1]
-cv <- glmnet::cv.glmnet(x, y, family="binomial", foldid=d[, 2], lambda=scan(commandArgs(TRUE)[2], quiet=TRUE), thresh=1e-12)
+penalties <- scan(commandArgs(TRUE)[2], quiet=TRUE)
+cv <- glmnet::cv.glmnet(x, y, family="binomial", foldid=d[, 2], lambda=penalties, thresh=1e-12)
 cat(which(cv$lambda == cv$lambda.1se) - 1, as.vector(coef(cv, s="lambda.1se"))[-1])
 """
 PROC = """

@@ -13,6 +13,7 @@ from ..table import Fault, SampleInfo
 FEWEST_SUBJECTS = 3  # of each group: one for the outer fold, one for the inner, and one to fit to
 FEWEST_BATCHES = 2
 REST = "the rest"
+CONTROLS = {"control", "controls", "ctrl", "healthy", "well", "normal", "placebo", "baseline", "rest", "before", "pre"}
 
 
 class Contrast(NamedTuple):
@@ -124,5 +125,4 @@ def _labelled(samples: Sequence[SampleInfo]) -> list[SampleInfo]:
 
 def _is_control(group: str) -> bool:
     """It decides only which way round the probability, the sensitivity and the specificity are."""
-    usual = ("control", "controls", "ctrl", "healthy", "negative", "baseline", "placebo", "rest", "before", "pre")
-    return group.casefold() in usual
+    return group.casefold() in CONTROLS

@@ -16,7 +16,7 @@ from . import roc
 from .cohort import Cohort, resampled
 from .design import Contrast, Question, design_of
 from .fitting import Fitted, fit
-from .preparation import dilutions, normalised, typical_row
+from .preparation import dilutions, typical_row
 from .saved import Normalisation, Profile, SavedModel, Term
 from .settings import ModelSettings
 from .validation import BOOTSTRAPPING, FITTING, RESAMPLING, cross_validate, stream
@@ -106,8 +106,6 @@ class Evaluation:
     ) -> SavedModel:
         """`normalise` has what was done to the table beforehand, too."""
         labels, values, own = [feature.label for feature in self.table.features], self.cohort.values, fitted.preparation
-        seen = normalised(values, own.typical, own.log)
-        seen = np.where(np.isnan(seen), own.fill, seen)
         typical = typical_row(values, self.cohort.detected) if own.typical is None else own.typical
         common, levels = ~np.isnan(typical), np.nan_to_num(dilutions(values, typical), nan=1.0)
         terms = (
@@ -117,8 +115,8 @@ class Evaluation:
                 centre=float(own.centre[column]),
                 scale=float(own.scale[column]),
                 fill=float(own.fill[column]),
-                low=float(seen[:, column].min()),
-                high=float(seen[:, column].max()),
+                low=float(own.low[column]),
+                high=float(own.high[column]),
             )
             for column in _weightiest(fitted)
         )

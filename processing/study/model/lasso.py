@@ -60,7 +60,7 @@ class LassoPaths:
         damping = DAMPING * np.eye(columns.shape[1])
         while True:
             system = curvature * (working[:, None] & working[..., None]) + damping
-            step = np.linalg.solve(system, (-slope * working)[..., None])[..., 0]
+            step = np.linalg.solve(system, (-slope * working)[..., None])[..., 0].astype(np.float64)
             if not (contrary := (fitted == 0) & (step * signs < 0)).any():
                 break
             working &= ~contrary

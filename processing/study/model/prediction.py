@@ -8,7 +8,7 @@ import numpy as np
 
 from ....records.streams import Array, Kind, measured
 from .logistic import probability
-from .preparation import dilutions, normalised, standard_levels
+from .preparation import Preparation, dilutions, normalised, standard_levels
 from .saved import SavedModel
 
 FAR_SD = 10.0  # beyond the training range. Amounts are skewed, so a true case may well lie several outside it.
@@ -56,10 +56,10 @@ def predict(
         [(term.coefficient, term.centre, term.scale, term.fill, term.low, term.high) for term in model.terms]
     ).T
     undetected = np.isnan(row)
-    row = np.where(undetected, fill, row)
+    preparation = Preparation(None, False, fill, centre, scale, low, high)
     with np.errstate(over="ignore", invalid="ignore"):
         beyond_sd = np.where(undetected, 0, np.maximum(low - row, row - high) / scale)
-        log_odds = model.intercept + float(coefficient @ ((row - centre) / scale))
+        log_odds = model.intercept + float(coefficient @ preparation.inputs(row))
         # A stray feature with little weight does not decide, and PLS-DA has hundreds of those.
         stray_sd = np.abs(coefficient) @ np.maximum(beyond_sd, 0)
     if not (math.isfinite(log_odds) and stray_sd <= FAR_SD * np.abs(coefficient).sum()):

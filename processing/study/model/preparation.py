@@ -8,6 +8,9 @@ from ....records.streams import Array, Mask
 from ...ims.across.dilution import COMMON
 
 ROUNDING = 1e-12  # relative; a feature that varies less is constant
+# How far beyond its training range a value counts. A feature that hardly varied among a few samples may be hundreds of
+# deviations away in the next, and would outvote all the others.
+REACH_SD = 3.0
 
 
 def standard_levels(standards: Array) -> Array:
@@ -41,10 +44,13 @@ class Preparation:
     fill: Array  # for an empty cell
     centre: Array
     scale: Array  # infinite for a feature that is not to be used, whose input is then 0
+    low: Array  # the range in training
+    high: Array
 
     def inputs(self, values: Array) -> Array:
         values = normalised(values, self.typical, self.log)
-        return (np.where(np.isnan(values), self.fill, values) - self.centre) / self.scale
+        values, reach = np.where(np.isnan(values), self.fill, values), REACH_SD * self.scale
+        return (np.clip(values, self.low - reach, self.high + reach) - self.centre) / self.scale
 
 
 def learn_preparation(
@@ -59,9 +65,8 @@ def learn_preparation(
     values = np.where(np.isnan(values), fill, values)
     centre = weights @ values
     scale = np.sqrt(weights @ (values - centre) ** 2)
-    return Preparation(
-        typical, log, fill, centre, np.where(allowed & (scale > ROUNDING * np.abs(centre)), scale, np.inf)
-    )
+    scale = np.where(allowed & (scale > ROUNDING * np.abs(centre)), scale, np.inf)
+    return Preparation(typical, log, fill, centre, scale, values.min(axis=0), values.max(axis=0))
 
 
 def _medians(rows: Array) -> Array:

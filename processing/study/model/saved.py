@@ -26,7 +26,7 @@ class Term(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     centre: float
     scale: Positive
     fill: float  # the value where it is not detected
-    low: float  # the range seen in training
+    low: float  # the range seen in training. A value counts as at most 3 times `scale` beyond it.
     high: float
 
     def __post_init__(self) -> None:

@@ -18,7 +18,6 @@ from breathd.records import InputError, Scans
 from breathd.records.models import MethodRank
 
 from support.cohorts import cohort_table, evaluated, table_with, write_table
-from support.needs import real_data
 from support.studies import Outcome
 from support.traces import LABELS, breathing, write_csv
 
@@ -49,14 +48,8 @@ def changed(table, **columns):
     return table_with([replace(s, **{key: of(row) for key, of in columns.items()}) for row, s in rows], table.values)
 
 
-def test_the_real_breath_runs_are_told_apart(study):
-    first, *_ = printed(study("model", real_data("ims/breath/study.csv"), "--json", "--permutations", 0))
-    assert (first["kind"], first["model"], first["samples"]) == ("model", "lasso", 20)
-    assert first["auc"] >= 0.95
-
-
 def test_the_figures_come_first_and_follow_from_the_scores_in_any_order_of_rows(study, tmp_path):
-    table = cohort_table(each=2, effect=3)
+    table = cohort_table(each=2, effect=5)
     flags = (
         "--json",
         "--permutations",

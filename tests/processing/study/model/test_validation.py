@@ -44,6 +44,12 @@ def test_constant_and_empty_features_give_exactly_a_half_even_in_unbalanced_fold
     assert (result.auc, result.youden) == (0.5, 0)
 
 
+def test_a_feature_that_hardly_varied_in_training_does_not_outvote_the_others():
+    table = cohort_table(3, 3, features=40, effect=6, markers=30)
+    table.values[:, 39] = 1, 1.1, 1.2, 0.5, 0.6, 1e6
+    assert evaluated(table, model="pls-da").result.auc == 1
+
+
 def test_an_empty_cell_counts_as_low():
     table = cohort_table()
     table.values[8:, 3] = np.nan
