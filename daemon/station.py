@@ -35,18 +35,18 @@ class Station:
         disk.keep_spare(settings.data)
         self._steps, self._unshifted_ms = Steps(clock), 0.0  # the steps that the log's bounds have yet to follow
         self.outage = Outage(self.log, settings, clock)
-        self._journal = Journal(self.log, clock)
+        self.journal = Journal(self.log, clock)
         plans = Plans(self.log, settings, clock, self._steps)
         self.sources = Sources(self.log, clock)
         self.devices = Devices(self.log, clock)
         self.instruments = Instruments(self.sources, self.devices, clock)
-        self.recorder = Recorder(self.log, self._journal, plans, clock)
-        self.runs = Runs(self.log, self._journal, plans, settings)
+        self.recorder = Recorder(self.log, self.journal, plans, clock)
+        self.runs = Runs(self.log, self.journal, plans, settings)
         self.ingest = Ingest(
             self.log, self.sources, self.devices, self.recorder, self.runs, plans, clock, settings.idle_close_s
         )
-        self.controls = Controls(self.log, self.sources, plans, self._journal, clock)
-        self._standby = Standby(self.log, self.sources, self.devices, self.recorder, self._journal, settings, clock)
+        self.controls = Controls(self.log, self.sources, plans, self.journal, clock)
+        self._standby = Standby(self.log, self.sources, self.devices, self.recorder, self.journal, settings, clock)
         self._review()
 
     def close(self) -> None:
@@ -67,7 +67,7 @@ class Station:
                 now_ms = self.clock.wall_ms()
                 news.waits_s = [max(0.0, (now_ms - each.time_ms) / 1000) for each in batch if len(each.frames) > 1]
                 return replies, news
-        self._journal.news = news = News()
+        self.journal.news = news = News()
         replies = self._standby.take(batch, self.outage.reason or "")
         news.infos = self.instruments.changed_infos()
         return replies, news
@@ -82,7 +82,7 @@ class Station:
         self.ingest.paused = self.outage.reason is not None
 
     def _commit(self, job: Callable[["Station"], T]) -> tuple[T, News]:
-        self._journal.news = news = News()
+        self.journal.news = news = News()
         try:
             with self.log.transaction():
                 if self._unshifted_ms:
