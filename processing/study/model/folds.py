@@ -32,7 +32,7 @@ def balanced(y: Mask, subjects: Rows) -> Array:
     """Weights that give each group a half, and each subject an equal part of that.
 
     Unweighted, a model leans to its larger group, which is the one that its held-out fold has fewer of. That puts the
-    AUC of meaningless labels far under 0.5.
+    AUC of meaningless labels under 0.5.
     """
     cell = 2 * subjects + y
     weights = 1 / np.bincount(cell)[cell]

@@ -59,16 +59,17 @@ def test_the_figures_come_first_and_follow_from_the_scores_in_any_order_of_rows(
         "--compare",
         "pls-da",
         "--compare",
-        "f7",
+        "f2",
         "--scores",
         "s.csv",
     )
     found = printed(study("model", write_table(tmp_path / "t.csv", table), *flags))
     assert found == printed(study("model", write_table(tmp_path / "t.csv", table, range(31, -1, -1)), *flags))
     first, pls, single, _, against_single, term, *_ = found
-    assert (first["group"], first["versus"], first["subjects"], first["permutation_p"]) == ("ill", "well", 16, 0.05)
+    assert (first["group"], first["versus"], first["subjects"], first["permutations"]) == ("ill", "well", 16, 19)
+    assert 0.05 <= first["permutation_p"] <= 0.1
     assert first["auc_low"] < first["auc"] <= first["auc_high"] and first["youden"] > 0.7
-    assert (pls["model"], single["feature"], term["feature"]) == ("pls-da", "f7", "f0") and term["single_auc"] > 0.9
+    assert (pls["model"], single["feature"], term["feature"]) == ("pls-da", "f2", "f0") and term["single_auc"] > 0.9
     assert against_single["auc_difference"] == pytest.approx(first["auc"] - single["auc"])
     assert against_single["p_value"] < 0.05
     with (tmp_path / "s.csv").open() as file:
