@@ -3,6 +3,7 @@
 import concurrent.futures
 import dataclasses
 import logging
+import queue
 import secrets
 import warnings
 from collections import deque
@@ -38,8 +39,11 @@ class Cluster:
     def run(self, jobs: list[Job]) -> Iterator[tuple[int, Outcome]]:
         """Each job's position and outcome, as they finish. The scheduler gives a dead worker's jobs to another."""
         waiting, sent, told = deque(range(len(jobs))), dict[Any, int](), False
+        finished = queue.SimpleQueue[Any]()
         try:
             while waiting or sent:
+                if self._client.status != "running":
+                    raise ConnectionError
                 threads = sum(self._client.nthreads().values())
                 if not threads and not told:
                     self._warn(f"--scheduler {self._address} has no workers; waiting for one")
@@ -47,11 +51,15 @@ class Cluster:
                 while waiting and len(sent) < JOBS_A_THREAD * max(threads, 1):
                     job = waiting.popleft()
                     try:
-                        sent[self._submit(jobs[job])] = job
+                        sent[future := self._submit(jobs[job])] = job
+                        future.add_done_callback(finished.put)
                     except InputError as error:
                         yield job, Outcome(error=str(error))
-                for future in self._finished(list(sent)):
-                    yield sent.pop(future), self._outcome(future)
+                try:
+                    future = finished.get(timeout=LOOK_S if sent else 0)
+                except queue.Empty:
+                    continue
+                yield sent.pop(future), self._outcome(future)
         except (OSError, concurrent.futures.CancelledError, self._dask.client.ClosedClientError):
             raise InputError(f"--scheduler {self._address}: the connection was lost; run the command again") from None
 
@@ -62,14 +70,6 @@ class Cluster:
             # The scheduler keeps a task's arguments, whereas data that was scattered would die with its worker.
             warnings.filterwarnings("ignore", "Sending large graph")
             return self._client.submit(_Task(job), key=f"breathd-{secrets.token_hex(16)}")
-
-    def _finished(self, futures: list[Any]) -> list[Any]:
-        try:
-            self._dask.wait(futures, timeout=LOOK_S, return_when="FIRST_COMPLETED") if futures else None
-        except TimeoutError:
-            if self._client.status != "running":
-                raise ConnectionError from None
-        return [future for future in futures if future.done()]
 
     def _outcome(self, future: Any) -> Outcome:
         try:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...records.streams import Array, Mask, Rows
+from ...records.streams import Array, Rows
 from .peaks import Peaks, Spectrum
 
 TOP_IONS = 7
@@ -34,8 +34,8 @@ class TopIons(NamedTuple):
 
 def similarity(u: TopIons, v: TopIons, tolerance_da: float) -> Array:
     """Row by row, from 0 to 1: half the cosine, and a quarter of it without each spectrum's base peak."""
-    same = np.abs(u.mz[:, :, None] - v.mz[:, None, :]) <= tolerance_da
-    whole = _cosine(u.intensity, v.intensity, same, np.zeros(len(same)))
+    same = np.nonzero(np.abs(u.mz[:, :, None] - v.mz[:, None, :]) <= tolerance_da)
+    whole = _cosine(u.intensity, v.intensity, same, np.zeros(len(u.mz)))
     score = 0.5 * whole
     for one in (u, v):
         base = np.take_along_axis(one.mz, one.intensity.argmax(axis=1)[:, None], axis=1)
@@ -45,6 +45,8 @@ def similarity(u: TopIons, v: TopIons, tolerance_da: float) -> Array:
     return np.minimum(score, 1)
 
 
-def _cosine(u: Array, v: Array, same: Mask, if_empty: Array) -> Array:
-    lengths = np.sqrt((u * u).sum(axis=1) * (v * v).sum(axis=1))
-    return np.divide(np.einsum("pi,pij,pj->p", u, same, v), lengths, out=if_empty.copy(), where=lengths > 0)
+def _cosine(u: Array, v: Array, same: tuple[Rows, ...], if_empty: Array) -> Array:
+    row, ours, theirs = same
+    lengths = np.sqrt(np.einsum("pi,pi->p", u, u) * np.einsum("pi,pi->p", v, v))
+    dots = np.bincount(row, u[row, ours] * v[row, theirs], len(u))
+    return np.divide(dots, lengths, out=if_empty.copy(), where=lengths > 0)

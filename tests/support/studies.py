@@ -55,9 +55,13 @@ class Outcome(NamedTuple):
 
 
 def study_table(monkeypatch, capsys, *arguments):
+    return in_process(monkeypatch, capsys, "study", "table", *arguments)
+
+
+def in_process(monkeypatch, capsys, *arguments):
     """The command, within this process, since it takes longer to start than to table a few small runs."""
     monkeypatch.delenv("BREATHD_CONFIG", raising=False)
-    monkeypatch.setattr(sys, "argv", ["breathd", "study", "table", *map(str, arguments)])
+    monkeypatch.setattr(sys, "argv", ["breathd", *map(str, arguments)])
     try:
         main()
     except SystemExit as stop:
@@ -92,9 +96,9 @@ def columns_of_listed(listed, table):
     return labels
 
 
-def table_of(sheet, analysis=None, **means):
+def table_of(sheet, analysis=None, check=None, normalise=(), standards=(), progress=lambda share: None, **means):
     """The table, and all that was said of it."""
     said = []
-    report = Reporter(lambda share: None, said.append, said.append)
-    request, means = Request(analysis=analysis or Analysis()), Means(**{"data": sheet.parent, "jobs": 1} | means)
-    return make_table(read_study(sheet), request, means, report), said
+    request = Request(analysis=analysis or Analysis(), check=check, normalise=normalise, standards=standards)
+    means = Means(**{"data": sheet.parent, "jobs": 1} | means)
+    return make_table(read_study(sheet), request, means, Reporter(progress, said.append, said.append)), said

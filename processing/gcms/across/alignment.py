@@ -51,15 +51,16 @@ def align_runs(
     def consensus(column: Rows) -> Consensus:
         return Consensus.of(pool, column, aligned_s, matcher.tolerance_da)
 
-    column, placed = _gathered(runs, place, max(SURE_SIMILARITY, settings.least_similarity))
+    first, placed = _gathered(runs, place, max(SURE_SIMILARITY, settings.least_similarity))
     aligned_s = _on_median_axis(placed)
-    column, _ = merged(pool, consensus(column), matcher)
+    column, _ = merged(pool, consensus(first), matcher)
 
-    # With whole columns to go by, drift and membership are settled again. A peak that is left over begins a column.
+    # With whole columns to go by, drift and membership are settled again. Peaks that are left over go back to their
+    # first columns, to be judged once more.
     columns = consensus(column).columns
     placed = [place(run, columns) for run in runs]
     column, aligned_s = _columns_of(placed, pool), _on_median_axis(placed)
-    column = np.where(column < 0, columns.size + np.arange(len(column)), column)
+    column = np.where(column < 0, columns.size + first, column)
     column, duplicates = merged(pool, consensus(column), matcher)
     column, unconfirmed = _without_rare(pool, column, settings.alignment.min_detected)
 

@@ -8,9 +8,10 @@ import numpy as np
 from ....records.streams import Array, Rows
 from ..drift import LANDMARK_SIMILARITY, LANDMARKS, WINDOW_COST, Pairs, drift_curve_s, find_landmarks
 from ..features import TENFOLD_COST
-from ..peaks import spans, unit_mass
+from ..peaks import spans
 from ..settings import GcmsSettings
 from ..similarity import similarity
+from .bound import coarse_ions, most_similarity
 from .lists import Compounds
 
 COMMON = 0.25  # drift is measured on the compounds of this share of the runs, so that each group's own can serve
@@ -65,20 +66,12 @@ class Matcher:
         """The pairs that are less than `reach_s` apart and score above `least`, in the order of `ours`."""
         least = self.settings.least_similarity if least is None else least
         order, reach_s = np.argsort(theirs.retention_s, kind="stable"), reach_s - ROUNDING_S
-        times_s, masses = theirs.retention_s[order], unit_mass(theirs.ions.mz)
-        their_ions = _of_length_one(theirs.ions.intensity)
-        parts = []
+        times_s, coarse, parts = theirs.retention_s[order], coarse_ions(theirs.ions), []
         for rows in np.array_split(np.arange(ours.size), ours.size // BLOCK + 1):
             some = ours.at(rows)
             own, place = spans(*np.searchsorted(times_s, [some.retention_s - reach_s, some.retention_s + reach_s]))
-            other = order[place]
-            # The plain cosine is quick to look up. The other two terms are half of the score, and cannot be high
-            # where this is very low.
-            own_masses = unit_mass(some.ions.mz)
-            table = np.zeros((some.size, max(own_masses.max(initial=0), masses.max(initial=0)) + 1))
-            np.add.at(table, (np.arange(some.size)[:, None], own_masses), _of_length_one(some.ions.intensity))
-            hopeful = (table[own[:, None], masses[other]] * their_ions[other]).sum(axis=1) > _least_cosine(least)
-            own, other = own[hopeful], other[hopeful]
+            hopeful = most_similarity(coarse_ions(some.ions), own, coarse, order[place]) > least
+            own, other = own[hopeful], order[place[hopeful]]
             score = similarity(some.ions.rows(own), theirs.ions.rows(other), self.tolerance_da)
             pairs = Pairs(rows[own], other, some.retention_s[own] - theirs.retention_s[other], score)
             parts.append(pairs.at(np.flatnonzero(score > least)))
@@ -102,6 +95,7 @@ class Matcher:
         crossed = np.flatnonzero(np.diff(columns.retention_s[taken]) < 0)
         if not len(crossed):
             return
+        pairs = pairs.at(np.flatnonzero(np.isin(pairs.feature, taken[np.append(crossed, crossed + 1)])))
         keys = zip(pairs.component.tolist(), pairs.feature.tolist(), strict=True)
         costs = WINDOW_COST * (pairs.delay_s / self.settings.feature_window_s) ** 2 - pairs.similarity
         cost = dict(zip(keys, costs.tolist(), strict=True))
@@ -136,25 +130,15 @@ def _evened(run: Compounds, having: Rows) -> Array:
 
 def _best_first(pairs: Pairs, cost: Array) -> list[int]:
     """The pairs that are taken, one for a peak and one for a column."""
-    order = np.argsort(cost, kind="stable")
-    chosen, peaks, columns = [], set[int](), set[int]()
-    for pair, peak, column in zip(
-        order.tolist(), pairs.component[order].tolist(), pairs.feature[order].tolist(), strict=True
-    ):
+    contested = (np.bincount(pairs.component)[pairs.component] > 1) | (np.bincount(pairs.feature)[pairs.feature] > 1)
+    order = np.flatnonzero(contested)[np.argsort(cost[contested], kind="stable")]
+    chosen, peaks, columns = np.flatnonzero(~contested).tolist(), set[int](), set[int]()
+    for pair, peak, column in zip(*(each.tolist() for each in (order, *pairs.at(order)[:2])), strict=True):
         if peak not in peaks and column not in columns:
             chosen.append(pair)
             peaks.add(peak)
             columns.add(column)
     return chosen
-
-
-def _least_cosine(score: float) -> float:
-    """No pair reaches the score with less. A test holds this against the score itself."""
-    return max(2 * score - 1, score - 0.3)
-
-
-def _of_length_one(intensity: Array) -> Array:
-    return intensity / np.maximum(np.linalg.norm(intensity, axis=1, keepdims=True), 1e-300)
 
 
 def _log10(values: Array) -> Array:

@@ -1,9 +1,12 @@
 """A sheet that has a column for each feature, and what all sheets have in common."""
 
+import math
 import sys
 
 import openpyxl
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from support.processes import json_lines
 
@@ -52,6 +55,28 @@ def test_pqn_undoes_dilution_keeps_a_marker_and_leaves_blanks_alone(table, sheet
     path = sheet("sample,role,w,x,y,z", "a,,1,2,3,", "b,,2,4,6,8", "c,,4,8,12,160", "d,blank,0.1,0.1,0.1,0.1")
     values = [list(each["values"].values()) for each in json_lines(table(path, "--normalise", "pqn", "--json").out)]
     assert values == [[2, 4, 6], [2, 4, 6, 8], [2, 4, 6, 80], [0.1] * 4]
+
+
+def test_methods_are_applied_in_their_own_order_and_a_zero_has_no_logarithm(table, sheet):
+    path = sheet("sample,s,t,x,y", "a,1,4,2,0", "b,4,4,12,4")
+    done = table(path, "--normalise", "log,standards", "--internal-standard", "s", "--internal-standard", "T", "--json")
+    a, b = (each["values"] for each in json_lines(done.out))
+    assert a == pytest.approx({"s": math.log(0.5), "t": math.log(2), "x": 0})
+    assert b == pytest.approx({"s": 0, "t": 0, "x": math.log(3), "y": 0})
+    assert "no logarithm, and were left empty: 1" in done.err
+
+
+@settings(max_examples=15)
+@given(
+    st.lists(st.lists(st.sampled_from(["", "0", "0.1", "3", "70"]), min_size=3, max_size=3), min_size=2), st.randoms()
+)
+def test_the_order_of_the_rows_changes_no_normalised_value(table, sheet, cells, random):
+    rows = [f"s{number},1.{number},{','.join(own)}" for number, own in enumerate(cells)]
+    flags = ["--normalise", "standards,pqn,log", "--internal-standard", "w"]
+    first = table(sheet("sample,w,x,y,z", *rows), *flags).out
+    random.shuffle(rows)
+    assert sorted(table(sheet("sample,w,x,y,z", *rows), *flags).out.split()) == sorted(first.split())
+    assert len(first.split()) == 1 + len(rows)
 
 
 def test_a_sample_that_cannot_be_normalised_is_named(table, sheet):

@@ -8,10 +8,14 @@ import pytest
 from msgspec.structs import replace
 
 from breathd.drivers import open_trace
+from breathd.processing import ImsSettings, Pipeline
+from breathd.processing.study.ims_rows import ims_row
+from breathd.processing.study.table import Feature, MisfitError
+from breathd.records.ims import ImsPeak, ImsRun
 
 from support.desk import Peer
 from support.processes import json_lines
-from support.studies import COMPOUNDS, SMALL, write_run
+from support.studies import COMPOUNDS, SMALL, table_of, write_run
 from support.traces import breathing, write_csv
 
 RUNS = {
@@ -75,6 +79,23 @@ def test_a_peak_too_faint_to_be_detected_is_integrated_where_its_run_has_it(tabl
     marker = columns()["marker"]
     assert marker["detected"] == "2"
     assert float(row[marker["feature"]]) == pytest.approx(truth["marker"].volume, rel=0.2)
+
+
+def test_a_new_run_is_measured_in_the_columns_of_a_table_as_if_it_had_been_among_them(study, runs):
+    table = table_of(study("plain", "early", "late"))[0].table
+    trace = open_trace(runs["late"][0])
+    pipeline = Pipeline(trace.description)
+    results = [each for block in trace.blocks() for each in pipeline.feed(block)] + pipeline.finish()
+    peaks, (summary,) = ([each for each in results if isinstance(each, kind)] for kind in (ImsPeak, ImsRun))
+    row = ims_row(table.features, peaks, summary, trace.description, trace.blocks(), ImsSettings())
+    assert (row.detected.tolist(), row.doubts) == (table.detected[2].tolist(), ())
+    np.testing.assert_allclose(row.values, table.values[2], rtol=0.01, atol=0.002 * table.values.max())
+    for features, own, reason in (
+        (table.features, [], "none of the study's"),
+        ([Feature(label="x")], peaks, "no boxes"),
+    ):
+        with pytest.raises(MisfitError, match=reason):
+            ims_row(features, own, summary, trace.description, trace.blocks(), ImsSettings())
 
 
 def test_the_order_of_the_rows_changes_no_value(table, study):
