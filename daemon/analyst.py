@@ -1,25 +1,19 @@
-"""Gives each completed GC-MS run to a process of its own, so that no run can delay a live trace or end the daemon."""
+"""Gives each completed GC-MS run to a worker, and stores what that finds."""
 
 import asyncio
 import contextlib
 import logging
-import os
-import sys
-
-import msgspec
 
 from ..storage.log import StoreError
 from ..storage.rows import WaitingRun
 from .jobs import Job, Outcome
 from .news import News
+from .workers import RETRY_S, WorkerError, command_of, run_worker
 from .writer import Writer
 
 log = logging.getLogger(__name__)
 
-WORKER = (sys.executable, "-P", "-m", f"{__package__}.worker")
-LONGEST_S = 900.0  # a run takes seconds, but the first may have to index a library of a million spectra
-ATTEMPTS = 2  # a worker can be killed for another program's use of memory
-RETRY_S = 1.0
+WORKER = command_of("worker")
 LONGEST_RETRY_S = 30.0
 
 
@@ -65,36 +59,8 @@ async def _once_there_is_room(job: Job) -> Outcome:
 
 
 async def analyse(job: Job) -> Outcome:
-    fault = ""
-    for _ in range(ATTEMPTS):
-        try:
-            async with asyncio.timeout(LONGEST_S):
-                code, output = await _work(job)
-            if code == 0:
-                return msgspec.msgpack.decode(output, type=Outcome)
-            fault = f"was ended by signal {-code}" if code < 0 else f"exited with status {code}"
-        except TimeoutError:
-            return Outcome(refusal=f"its analysis took more than {LONGEST_S:.0f} s")
-        except (OSError, msgspec.DecodeError) as error:
-            fault = f"failed: {getattr(error, 'strerror', error)}"
-        log.warning("the worker for run %s %s", job.row.id, fault)
-        await asyncio.sleep(RETRY_S)  # a signal that is stopping the whole service reaches the daemon meanwhile
-    return Outcome(
-        refusal=f"the process that analysed it {fault}; see the daemon's log, and replay the file to try again"
-    )
-
-
-async def _work(job: Job) -> tuple[int, bytes]:
-    pipe = asyncio.subprocess.PIPE
-    # In a session of its own, it does not hear the terminal's Ctrl-C.
-    worker = await asyncio.create_subprocess_exec(
-        *WORKER, stdin=pipe, stdout=pipe, start_new_session=os.name == "posix"
-    )
     try:
-        output, _ = await worker.communicate(msgspec.msgpack.encode(job))
-    finally:
-        if worker.returncode is None:
-            with contextlib.suppress(ProcessLookupError):
-                worker.kill()
-        code = await worker.wait()
-    return code, output
+        return await run_worker(WORKER, job, Outcome, job.row.id)
+    except WorkerError as error:
+        advice = "see the daemon's log, and replay the file to try again"
+        return Outcome(refusal=f"the process that analysed it {error}; {advice}")

@@ -13,6 +13,7 @@ from ..storage.log import Log
 from ..storage.rows import RecordingRow
 from .clock import Clock
 from .host import PlannedSetup
+from .models import Models
 from .series import Series
 from .settings import InstrumentSettings, Settings
 from .steps import Steps
@@ -30,6 +31,7 @@ class Plans:
 
     def __init__(self, log: Log, settings: Settings, clock: Clock, steps: Steps) -> None:
         self._log, self._settings, self._clock, self._steps = log, settings, clock, steps
+        self._models = Models(settings)
 
     def create(self, instrument: str, plan: RecordingPlan, description: Description | None) -> RecordingRow:
         """A recording that waits for its first scan. A plan that cannot work is refused now, while someone is there."""
@@ -93,12 +95,13 @@ class Plans:
         """With the references as they stand now, and what the user should know if one is missing."""
         request, warning = _request(row), None
         analysis = self._settings.analysis_for(row.instrument).choosing(request.method, request.tracer)
+        models = self._models.of(row.instrument, description.kind) if description and row.role == "breath" else {}
         if description is not None and description.kind in RUN_KINDS:
             # The worker looks up a GC-MS run's own, when the runs before it have been analysed.
             targets, used = (
                 Series(self._log, row, ImsRun).background_targets() if description.kind == "ims" else ({}, [])
             )
-            setup = Setup(analysis=analysis, role=row.role, ppb=request.ppb, background_targets=targets)
+            setup = Setup(analysis=analysis, role=row.role, ppb=request.ppb, background_targets=targets, models=models)
             return PlannedSetup(setup, used), None
         background, calibration, calibrations, standards = [], None, [], []
         if request.background is not None:
@@ -118,6 +121,7 @@ class Plans:
             calibration=calibration,
             ppb=request.ppb,
             standards=tuple(msgspec.json.decode(text, type=Standard) for text in standards),
+            models=models,
         )
         references = [msgspec.json.decode(text, type=_Stored).id for text in (*background, *calibrations, *standards)]
         gated = description is not None and setup.gates(description)

@@ -27,6 +27,7 @@ from .health.watchdog import Output, Watchdog
 from .home_assistant import Discovery
 from .influx import InfluxOutput
 from .mqtt import OUTPUT, MqttOutput
+from .predictor import Predictor
 from .security.doors import announce, plan_doors
 from .security.outside import outside_broker
 from .settings import Settings
@@ -84,8 +85,9 @@ class Daemon:
             api = Api(
                 settings, *parts, metrics=self._metrics_text, door=doors["http"], more=CareRoutes(upkeep).routes()
             )
-            analyst = Analyst(self._writer)
-            self._writer.listeners += [self._mqtt.hear, self._alarms.hear, api.hear, analyst.hear, self._metrics.hear]
+            analyst, predictor = Analyst(self._writer), Predictor(settings.data, self._writer)
+            for hearer in (self._mqtt, self._alarms, api, analyst, predictor, self._metrics):
+                self._writer.listeners.append(hearer.hear)
             http = await api.listen(settings.http_port)
             stack.push_async_callback(api.close)
             self.addresses = {"zmq": gateway.endpoint, "mqtt": str(address), "http": http}
@@ -101,6 +103,7 @@ class Daemon:
             await stack.enter_async_context(self.part(self._keep_house()))
             await stack.enter_async_context(self.part(upkeep.run(http)))
             await stack.enter_async_context(self.part(analyst.run()))
+            await stack.enter_async_context(self.part(predictor.run()))
             await stack.enter_async_context(self.part(api.run()))
             await stack.enter_async_context(self.part(gateway.answer()))
             await stack.enter_async_context(self.part(gateway.receive()))

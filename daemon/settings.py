@@ -31,6 +31,7 @@ class InstrumentSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unkno
     alarms: AlarmSettings | None = None  # likewise
     library: Path | None = None  # each in place of the station's
     ladder: Path | None = None
+    models: tuple[Path, ...] | None = None
     capnograph: str | None = None  # the instrument whose CO2 gates this one's breaths
 
 
@@ -55,6 +56,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     reserve_mb: Annotated[float, msgspec.Meta(ge=0, le=1e12)] | None = None
     library: Path | None = None  # names the components of GC-MS runs
     ladder: Path | None = None  # for a series that has no ladder run
+    models: tuple[Path, ...] = ()  # saved by `study model`; each gives predictions
     analysis: Analysis = Analysis()
     alarms: AlarmSettings = AlarmSettings()
     influx: InfluxSettings = InfluxSettings()
@@ -157,6 +159,8 @@ def _read(path: Path) -> dict[str, Any]:
         for key in ("data", "keys", "mqtt_password_file", "mqtt_ca", "library", "ladder"):
             if isinstance(each.get(key), str):
                 each[key] = path.parent / _path(each[key])
+        if isinstance(models := each.get("models"), list):
+            each["models"] = [path.parent / _path(one) if isinstance(one, str) else one for one in models]
     if isinstance(influx := table.get("influx"), dict):
         for key in ("token_file", "ca_file"):
             if isinstance(influx.get(key), str):

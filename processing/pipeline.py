@@ -16,6 +16,7 @@ from .sample import BreathSample
 from .scoring import AirState, AirSummary, References, Scorer, ScorerState, StandardState, StandardSummary
 from .selection import SINGLE_BREATH, SingleBreathSampler, SingleBreathState
 from .settings import Setup
+from .study.model.breaths import BreathPredictor, PredictorState
 from .timeline import Timeline
 
 
@@ -31,6 +32,7 @@ class PipelineState(msgspec.Struct, kw_only=True):
     air: AirState | None = None
     standard: StandardState | None = None
     peaks: PeakFinderState | None = None
+    predictor: PredictorState | None = None
 
 
 class Pipeline:
@@ -132,6 +134,11 @@ class _BreathStage:
             self._summary = standard = StandardSummary(description, scoring, setup.ppb, setup.standards, state.standard)
             state.standard = standard.state
 
+        self._predictor: BreathPredictor | None = None
+        if setup.role == "breath" and setup.models:
+            self._predictor = BreathPredictor(description, analysis, setup.models, state.predictor)
+            state.predictor = self._predictor.state
+
     def take(self, part: Scans | Gap) -> list[Result]:
         results = self._scored(self._sampler.feed(part))
         results += self._summary.feed(part) if self._summary else ()
@@ -144,6 +151,7 @@ class _BreathStage:
         results = self._scored(self._sampler.finish())
         results += self._scorer.finish() if self._scorer else ()
         results += self._summary.finish() if self._summary else ()
+        results += self._predictor.finish() if self._predictor else ()
         return results
 
     def _scored(self, found: Iterable[Result | BreathSample]) -> list[Result]:
@@ -155,4 +163,5 @@ class _BreathStage:
                 if self._watch:
                     self._watch(each)
                 results += [each.breath, *(self._scorer.add(each) if self._scorer else ())]
+                results += self._predictor.add(each.breath) if self._predictor else ()
         return results

@@ -61,6 +61,7 @@ class Setup(msgspec.Struct, frozen=True, kw_only=True):
     calibration: Calibration | None = None
     ppb: dict[str, float] = {}  # what a standard holds
     standards: tuple[Standard, ...] = ()  # the ones before it, which its calibration takes in
+    models: dict[str, str] = {}  # by name, the JSON of each saved model that is to give predictions
 
     def gates(self, description: Description) -> bool:
         """Whether CO2 would pick this stream's scans. A single-breath method has rules of its own."""

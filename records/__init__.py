@@ -6,6 +6,7 @@ from .events import Paired, Tick
 from .features import FeatureValues, GcmsFeature, ImsFeature
 from .gcms import Component, GcmsRun, Hit, Ladder
 from .ims import ImsLink, ImsPeak, ImsRun, ImsSpectrum
+from .predictions import Prediction
 from .recordings import Mark, Recording, RecordingPlan
 from .results import Apnoea, Breath, Gap, Result, Trace
 from .scores import Background, Calibration, EnoughSampled, OnBreath, Reliability, Standard, Target
@@ -40,6 +41,7 @@ __all__ = [
     "MassSpectrum",
     "OnBreath",
     "Paired",
+    "Prediction",
     "Recording",
     "RecordingPlan",
     "Reliability",

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -13,7 +14,7 @@ from ...drivers.formats import TraceFile
 from ...drivers.formats.source import FileError
 from ...processing import Pipeline, Setup
 from ...processing.gcms import Library, RunContext, analyse_run
-from ...records import Background, InputError, Result
+from ...records import Background, InputError, Prediction, Result
 from ...records.features import FeatureValues, GcmsFeature
 from ...records.gcms import GcmsRun, Ladder
 from ..gcms_files import gcms_content, load_ladder, load_library, load_sample
@@ -21,6 +22,7 @@ from .findings import TraceFindings
 from .paired_files import Co2File
 from .run_findings import GcmsFindings, ImsFindings
 from .run_series import RunSeries
+from .study_predict import prediction_line
 from .terminal import print_json, progress, show, warn
 
 Findings = TraceFindings | ImsFindings | GcmsFindings
@@ -81,13 +83,16 @@ class Analyzer:
         if self._co2 and not (isinstance(findings, TraceFindings) and self._setup.gates(findings.trace.description)):
             raise InputError(f"{path}: --co2 gates only a mass spectrometer's trace of continuous breathing")
         named = {"file": str(path)} if output.name_files else {}
-        for result in results:
-            if output.plot is not None or not output.json:
+        predictions: list[Prediction] = []
+        for result in chain(results, self._of_run(path, findings.kind)):
+            if isinstance(result, Prediction):
+                predictions += [result] * result.final
+            elif output.plot is not None or not output.json:
                 findings.add(result)
             if output.json and (output.views or result.stored):
                 print_json(result.as_dict() | named)
         if not output.json:
-            show(*findings.report())
+            show(*findings.report(), *map(prediction_line, predictions))
         sys.stdout.flush()
         if output.plot is not None:
             self._drawn.append(findings)
@@ -97,6 +102,18 @@ class Analyzer:
             from .plot import draw
 
             draw(self._drawn, self._output.plot, self._output.at)
+
+    def _of_run(self, path: Path, kind: str) -> Iterator[Prediction]:
+        """A trace's predictions come with its breaths, and a GC run's from a second reading."""
+        if kind in ("ims", "gcms") and self._setup.role == "breath" and self._setup.models:
+            from ..study.predicting import Asked, predict_sample
+            from ..study.sources import Opened, Stream
+
+            def again() -> Stream:
+                trace = open_trace(path, self._reading)
+                return Stream(trace.description, trace.blocks())
+
+            yield from predict_sample(Opened(path, again), Asked(kind, self._setup.models)).each
 
     def _open(self, path: Path, setup: Setup) -> tuple[Findings, Iterator[Result]]:
         if gcms_content(path, self._reading.kind) is not None:

@@ -18,6 +18,7 @@ def analyze(
     tracer: o.Tracer = None,
     library: o.Library = None,
     ladder: o.Ladder = None,
+    model: o.Models = None,
     rip_ms: Annotated[
         float | None, typer.Option(metavar="MS", help="The RIP's drift time, for a GC-IMS run that does not show it.")
     ] = None,
@@ -55,6 +56,7 @@ def analyze(
 
     from ...processing import ImsSettings, Setup
     from ...records import InputError
+    from ..models import as_texts, load_models
     from ..settings import load_settings
     from .analysis import Analyzer, Output
 
@@ -72,7 +74,7 @@ def analyze(
         retention_step_s=retention_step_s,
         transpose=transpose,
     )
-    settings = load_settings(config, library=library, ladder=ladder)
+    settings = load_settings(config, library=library, ladder=ladder, models=model or None)
     analysis = settings.analysis.choosing(method, tracer)
     if rip_ms is not None:
         fields: dict[str, Any] = asdict(analysis.ims) | {"rip_ms": rip_ms}
@@ -88,7 +90,8 @@ def analyze(
 
         check_destination(plot, len(files))
     output = Output(json=json, views=trace, name_files=len(files) > 1, plot=plot, at=place)
-    analyzer = Analyzer(Setup(analysis=analysis, role=plan.role), reading, output, settings.library, settings.ladder)
+    setup = Setup(analysis=analysis, role=plan.role, models=as_texts(load_models(settings.models)))
+    analyzer = Analyzer(setup, reading, output, settings.library, settings.ladder)
     if library or ladder:  # a fault in either is told once, and not for each file
         _ = analyzer.library, analyzer.ladder
     if background is not None:

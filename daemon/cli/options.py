@@ -33,6 +33,9 @@ Tracer = Annotated[str | None, Option(metavar="CHANNEL", help="Find breaths on t
 
 Library = Annotated[Path | None, Option(metavar="FILE", help="Name GC-MS components from this MSP or MSL library.")]
 Ladder = Annotated[Path | None, Option(metavar="FILE", help="Retention indices from this table, or this ladder run.")]
+Models = Annotated[
+    list[Path] | None, Option("--model", metavar="MODEL.json", help="Predict with this saved model. Give it for each.")
+]
 
 Subject = Annotated[str | None, Option(help="Kept private: never published or logged.")]
 Note = Annotated[str | None, Option(help="Kept private, like the subject.")]

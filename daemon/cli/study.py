@@ -9,6 +9,7 @@ from . import (
     study_methods,
     study_model,
     study_on_breath,
+    study_predict,
     study_report,
     study_table,
 )
@@ -20,6 +21,7 @@ study.command()(study_markers.markers)
 for command in study_identity.COMMANDS:
     study.command()(command)
 study.command()(study_model.model)
+study.command()(study_predict.predict)
 study.command()(study_methods.methods)
 study.command()(study_report.report)
 study.command()(study_example.example)

@@ -8,7 +8,7 @@ from contextlib import closing
 
 import pytest
 
-from breathd.daemon import analyst, worker
+from breathd.daemon import analyst, worker, workers
 from breathd.drivers.simulators.gcms import GcmsSimSettings, simulate_run, synthetic_library, write_msp
 from breathd.records import FeatureValues, wire
 from breathd.storage import Store
@@ -157,7 +157,7 @@ def test_a_worker_that_keeps_dying_fails_its_run_alone(desk, run, monkeypatch, c
     send_chunks(peer, run)
     complete(peer, run)
     monkeypatch.setattr(analyst, "WORKER", (sys.executable, "-c", code))
-    monkeypatch.setattr(analyst, "RETRY_S", 0)
+    monkeypatch.setattr(workers, "RETRY_S", 0)
     assert cause in asyncio.run(analyst.analyse(desk.station.runs.next_job()[1])).refusal
 
 
@@ -166,5 +166,5 @@ def test_a_worker_that_hangs_is_ended(desk, run, monkeypatch):
     send_chunks(peer, run)
     complete(peer, run)
     monkeypatch.setattr(analyst, "WORKER", (sys.executable, "-c", "import time; time.sleep(600)"))
-    monkeypatch.setattr(analyst, "LONGEST_S", 0.2)
+    monkeypatch.setattr(workers, "LONGEST_S", 0.2)
     assert "took more than" in asyncio.run(analyst.analyse(desk.station.runs.next_job()[1])).refusal
