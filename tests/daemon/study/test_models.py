@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pytest
 from msgspec.structs import replace
+from scipy.stats import norm
 from sklearn.metrics import roc_auc_score
 
 from breathd.daemon.cli import main
@@ -71,7 +72,8 @@ def test_the_figures_come_first_and_follow_from_the_scores_in_any_order_of_rows(
     assert first["auc_low"] < first["auc"] <= first["auc_high"] and first["youden"] > 0.7
     assert (pls["model"], single["feature"], term["feature"]) == ("pls-da", "f2", "f0") and term["single_auc"] > 0.9
     assert against_single["auc_difference"] == pytest.approx(first["auc"] - single["auc"])
-    assert against_single["p_value"] < 0.05
+    error = (against_single["difference_high"] - against_single["difference_low"]) / (2 * norm.isf(0.025))
+    assert against_single["p_value"] == pytest.approx(2 * norm.sf(against_single["auc_difference"] / error))
     with (tmp_path / "s.csv").open() as file:
         rows = [row for row in csv.DictReader(file) if row["model"] == "lasso"]
     repeats = [[(row["group"] == "ill", float(row["log_odds"])) for row in rows if row["repeat"] == r] for r in "12"]
