@@ -2,8 +2,10 @@
 
 import argparse
 import os
+import re
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
@@ -28,10 +30,14 @@ def record(folder, minutes):
 
 
 def cost(lab, *arguments):
-    process = lab.spawn(*arguments)
+    """The peak is read from /proc, since `ru_maxrss` of a child begins at its parent's."""
+    process, peak_kib = lab.spawn(*arguments), 0
+    while found := re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text()):
+        peak_kib = int(found[1])
+        time.sleep(0.02)
     _, status, usage = os.wait4(process.pid, 0)
     assert status == 0, process.err.read_text()
-    return f"{usage.ru_utime + usage.ru_stime:.1f} | {usage.ru_maxrss / 1024:.0f}", process.err.read_text()
+    return f"{usage.ru_utime + usage.ru_stime:.1f} | {peak_kib / 1024:.0f}", process.err.read_text()
 
 
 def main():

@@ -36,11 +36,13 @@ def as_text(value: Any) -> str | None:
 
 def scan_columns(labels: Iterable[str], spectra: bool = False) -> Columns:
     """`spectra` is for GC-MS, whose scans each have masses of their own."""
-    columns: Columns = _HEAD | {"t_s": "float", "retention_s": "float"}
+    columns: Columns = {**_HEAD, "t_s": "float", "retention_s": "float"}
     columns |= {"subject": "text", "source": "text", "pair": "text"}
     if spectra:
         columns |= {"mz": "numbers", "abundance": "numbers"}
-    return columns | {f"intensity.{label}": "float" for label in labels}
+    for label in labels:
+        columns[f"intensity.{label}"] = "float"
+    return columns
 
 
 class Survey:

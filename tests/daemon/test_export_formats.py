@@ -5,6 +5,7 @@ import hashlib
 import io
 import json
 import re
+import threading
 import warnings
 from datetime import UTC, datetime
 from importlib.resources import files
@@ -19,11 +20,14 @@ from python_calamine import load_workbook
 from typer.testing import CliRunner
 
 from breathd.daemon.cli import app
+from breathd.daemon.web import download
 from breathd.drivers import open_trace, read_run, read_spectra
 from breathd.drivers.simulators.gcms import synthetic_library, write_msp
 from breathd.records import Channel, Description, InputError, Scans
 from breathd.records.recordings import RecordingPlan
 from breathd.storage import Store, parquet, xlsx
+from breathd.storage.care.deletion import delete_scans
+from breathd.storage.reader import Reader
 
 from support.desk import Desk, Peer
 from support.run_peers import andi_bytes, send_gcms
@@ -94,7 +98,7 @@ def test_a_workbook_has_a_sheet_for_each_kind_with_all_that_the_json_has(data, e
 def test_parquet_holds_every_result_exactly(data, export):
     with export("all.parquet").open("rb") as file:
         frame = fastparquet.ParquetFile(file).to_pandas()
-    assert (frame["time_utc"] == pd.to_datetime(frame["time_ms"], unit="ms", utc=True)).all()
+    assert (frame["time_utc"] == pd.to_datetime(frame["time_ms"], unit="ms")).all()
     for row, result in zip(frame.drop(columns="time_utc").to_dict("records"), data.results(), strict=True):
         cells = {key: value for key, value in row.items() if isinstance(value, list) or not pd.isna(value)}
         wanted = flat(result)
@@ -252,3 +256,29 @@ def test_what_a_format_cannot_hold_is_refused_and_an_earlier_file_stays(
 def test_a_file_that_was_private_stays_so(export, tmp_path):
     (tmp_path / "a.csv").touch(0o600)
     assert export("a.csv", "--kind", "breath").stat().st_mode & 0o777 == 0o600
+
+
+def test_a_download_streams_the_same_bytes_and_stops_when_it_is_given_up(data, export):
+    with Reader.beside(data.folder) as reader:
+        (row,) = reader.recordings("ms")
+    given_up = threading.Event()
+    for form in ("parquet", "mzml", "msp", "fhir"):
+        path = export(download.file_name(row, None, form, None), "--recording", row.id)
+        assert b"".join(download._chunks(data.folder, row, None, form, given_up)) == path.read_bytes()
+    given_up.set()
+    with pytest.raises(InputError, match="given up"):
+        next(download._chunks(data.folder, row, "scan", "xlsx", given_up))
+
+
+def test_deleted_scans_are_left_out_with_a_warning_and_refused_when_asked_for(desk, tmp_path):
+    run = andi_bytes(tmp_path, scans=200, breath_compounds=1)
+    gone = send_gcms(desk, run).recording
+    (peer := Peer(desk)).hello()
+    peer.stream_in(SCANS, 50)
+    peer.end()
+    desk.do(lambda station: delete_scans(station.log, gone, 1.0))
+    arguments = ["export", "--data", str(desk.folder), "--kind", "scan"]
+    done = CliRunner().invoke(app, arguments, catch_exceptions=False)
+    assert len(done.stdout.splitlines()) == len(SCANS) and gone in done.stderr
+    with pytest.raises(InputError, match="deleted"):
+        CliRunner().invoke(app, [*arguments, "--recording", gone, "--format", "mzml"], catch_exceptions=False)

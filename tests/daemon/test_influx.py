@@ -23,7 +23,7 @@ from breathd.storage.reader import Reader
 
 from support.desk import Peer
 from support.influx import Influxd, VictoriaMetrics
-from support.needs import real_data
+from support.needs import ROOT, real_data
 from support.processes import Daemon, wait_for
 from support.run_peers import andi_bytes, send_gcms, send_ims
 from support.traces import LABELS, breathing
@@ -45,14 +45,12 @@ def test_a_real_recording_s_breaths_come_back_exactly_after_an_outage(lab, serve
     lab.run(*daemon.replay(path, instrument="b"))
     wait_for(lambda: output()["error"], "the outage to show")
     assert output()["backlog"] > 74 and not output()["connected"]
-    daemon.kill()
-    daemon.start()
     server.start()
     wait_for(lambda: output()["backlog"] == 0, "the backlog")
     daemon.stop()
 
     breaths = command("export", "--data", daemon.data, "--kind", "breath")
-    assert 2 * 74 <= len(breaths) <= 2 * 86
+    assert 2 * 74 <= len(breaths) <= 2 * 86 and "takes points again" in daemon.log
     if server_type is Influxd:
         fields = ("id", "recording", "index", "start_s", "end_s", "rate_per_min", "quality")
         assert [(p["time"] // 10**6, *map(p.get, fields)) for p in in_order(server.points("breath"))] == [
@@ -157,6 +155,7 @@ async def test_every_result_is_one_point_and_every_panel_of_the_dashboard_finds_
     await bench.deliver()
     command("influx", "dashboard", "-o", tmp_path / "dashboard.json")
     dashboard = json.loads((tmp_path / "dashboard.json").read_text())
+    assert dashboard == json.loads((ROOT / "docs" / "grafana-dashboard.json").read_text())
     queries = [target["query"] for panel in dashboard["panels"] for target in panel["targets"]]
     queries += [each["query"] for each in dashboard["templating"]["list"] if each["type"] == "query"]
     values = {"timeFilter": "time >= 0 AND time < 1900000000s", "__interval": "1000d", "channel": "(59|69)"}
