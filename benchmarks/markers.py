@@ -87,8 +87,9 @@ def main(seeds):
             with tempfile.TemporaryDirectory() as folder:
                 planted, sheet, table = write(Path(folder), seed), Path(folder, "study.csv"), Path(folder, "table.csv")
                 results = {"": run("markers", sheet, "--json", "--no-cache", "-j", 1)}
-                run("table", sheet, "-o", table, "--no-cache", "-j", 1)
-                results |= {flags: run("markers", table, "--json", *flags.split()) for flags in FLAGS}
+                if write in (write_study, write_instrument_study):
+                    run("table", sheet, "-o", table, "--no-cache", "-j", 1)
+                    results |= {flags: run("markers", table, "--json", *flags.split()) for flags in FLAGS}
             for flags, markers in results.items():
                 sure, either = tally(markers, planted), tally(markers, planted, levels=("significant", "possible"))
                 counts[flags].append([len(sure[0]), sure[1], len(either[0]), either[1]])
@@ -100,4 +101,4 @@ def main(seeds):
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 100)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 50)

@@ -9,7 +9,9 @@ from . import options as o
 
 
 def example(
-    folder: Annotated[Path, Argument(metavar="DIR", help="A new or empty folder.")] = Path("example-study"),
+    folder: Annotated[Path, Argument(metavar="DIR", help="Made if need be. Nothing in it is written over.")] = Path(
+        "example-study"
+    ),
     output: Annotated[Path | None, Option("--output", "-o", metavar="DIR", hidden=True)] = None,
     seed: Annotated[int, Option(metavar="N", min=0, help="Another gives other subjects.")] = 0,
     json: o.Json = False,

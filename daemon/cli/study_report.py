@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ...processing.study.table import StudyTable
     from ..study.report.markup import Section
 
+LONGEST_TITLE = 50  # about a line
 _KINDS = {
     "gcms": "GC-MS",
     "ims": "GC-IMS",
@@ -93,7 +94,8 @@ def _title(study: StudyInput, table: "StudyTable") -> str:
     from ...processing.study.marker_design import group_rows
 
     *groups, last = group_rows(table.samples) or [""]
-    return f"{', '.join(groups)} and {last}" if 0 < len(groups) < 5 else study.sheet.stem
+    named = f"{', '.join(groups)} and {last}"
+    return named if groups and len(named) <= LONGEST_TITLE else study.sheet.stem
 
 
 def _models(study: StudyInput, table: "StudyTable", skipped: bool) -> "Section":

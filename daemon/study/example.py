@@ -1,6 +1,8 @@
 """The example study's folder: its simulated files, and a note of what is in them."""
 
+import os
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from ...drivers.simulators import study
 from ...records import InputError
@@ -22,15 +24,20 @@ COMMANDS = [
 
 def write_example(folder: Path, seed: int) -> list[tuple[str, str]]:
     """Gives the commands to try, each after what it shows. Nothing is ever written over."""
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise InputError(
-            f"{folder}: this {'folder is not empty' if folder.is_dir() else 'is a file'}; name a new folder"
-        )
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: this is a file, and the example needs a folder")
     folder.mkdir(parents=True, exist_ok=True)
-    study.write_peak_lists(folder, seed)
-    study.write_traces(folder, seed)
-    commands = [*COMMANDS, *identity.write_example(folder)]
-    (folder / NOTE).write_text(_note(commands), encoding="utf-8")
+    with TemporaryDirectory(prefix=".example-", dir=folder) as name:
+        draft = Path(name)
+        study.write_peak_lists(draft, seed)
+        study.write_traces(draft, seed)
+        commands = [*COMMANDS, *identity.write_example(draft)]
+        (draft / NOTE).write_text(_note(commands), encoding="utf-8")
+        places = {path: folder / path.name for path in sorted(draft.iterdir())}
+        if taken := next(filter(os.path.lexists, places.values()), None):
+            raise InputError(f"{taken}: this is there already; name another folder for the example")
+        for path, place in places.items():
+            path.rename(place)
     return commands
 
 

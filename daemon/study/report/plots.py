@@ -37,7 +37,8 @@ def styles(names: Sequence[str], first: int = 0) -> dict[str, Style]:
 
 def literal(text: str, longest: int = LONGEST_LABEL) -> str:
     """plotly reads tags and entities in every text, and %{...} or $...$ in some."""
-    text = text if len(text) <= longest else text[: longest - 1] + "…"
+    if len(text) > longest:  # long names most often differ at their ends
+        text = f"{text[: longest // 2 - 1]}…{text[-longest // 2 :]}"
     return html.escape(text, quote=False).replace("%", "&#37;").replace("$", "&#36;")
 
 
@@ -110,7 +111,8 @@ def volcano_plot(tested: list[Tested], first: str, second: str, styled: dict[str
         if all(abs(x - other["x"]) > 0.7 * edge or abs(y - other["y"]) > 0.06 * top for other in labels):
             anchor = "center" if abs(x) < 0.8 * edge else "right" if x > 0 else "left"
             labels.append({"x": x, "y": y, "text": literal(each.label, 20), "xanchor": anchor, "yshift": 11})
-    for side, group, text in ((0, second, "← higher in {}"), (1, first, "higher in {} →")):
+    higher = "higher in " if len(first + second) <= 20 else ""  # longer ones would meet
+    for side, group, text in ((0, second, f"← {higher}{{}}"), (1, first, f"{higher}{{}} →")):
         place = {"xref": "paper", "yref": "paper", "x": side, "y": 1, "yanchor": "bottom"}
         labels.append(
             place | {"text": text.format(literal(group, 18)), "font": {"color": styled[group].color, "size": 12}}
@@ -142,11 +144,11 @@ def strip_plot(columns: list[tuple[str, Style, dict[str, float]]]) -> Plot:
     return {"data": data, "layout": {"xaxis": xaxis, "yaxis": yaxis, "shapes": shapes, "showlegend": False}}
 
 
-def roc_plot(curves: list[tuple[str, Sequence[float], Sequence[float], str]]) -> Plot:
+def roc_plot(curves: list[tuple[str, list[float], list[float], str]]) -> Plot:
     """Each curve has its name, its false and true positive rates, and its colour."""
     dashes = ("solid", "dash", "dot", "dashdot")
     data = [
-        {"name": literal(name, 48), "x": list(x), "y": list(y), "mode": "lines", "hoverinfo": "x+y"}
+        {"name": literal(name, 32), "x": x, "y": y, "mode": "lines", "hoverinfo": "x+y"}
         | {"line": {"color": colour, "width": 2.5, "dash": dashes[at % len(dashes)]}}
         for at, (name, x, y, colour) in enumerate(curves)
     ]

@@ -21,30 +21,27 @@ def settings_section(
     changed = {key: value for key, value in _flat(msgspec.to_builtins(analysis)) if value != defaults.get(key)}
     scoring = {name: getattr(on_breath.scoring, name) for name in _SCORING}
     parts = [
-        _listed("Input", inputs),
+        _listed("Input", inputs | {"[analysis]": "as below" if changed else "the defaults"}),
         _listed("Markers", msgspec.structs.asdict(markers)),
         _listed("On the breath", scoring | {"missing": on_breath.missing, "across": on_breath.across or "automatic"}),
     ]
-    others = "These differ from the defaults of [analysis]" if changed else "All of [analysis] is at its defaults."
     sources = (
         "The markers follow Yishai Aviram et al. (2022), the three metrics Owlstone Medical's \"Optimized breath "
         'analysis", and the lasso and the rule across participants Rosenthal et al. (2019). Names are putative.'
     )
-    return Section(
-        "settings", "Settings", [note(sources), grid(parts, 3), _listed(others, changed) if changed else note(others)]
-    )
+    others = [_listed("What differs from the defaults of [analysis]", changed)] if changed else []
+    return Section("settings", "Settings", [note(sources), grid(parts, 3), *others])
 
 
 def _listed(title: str, values: dict[str, Any]) -> Markup:
-    def text(value: object) -> str:
-        return (
-            ("yes" if value else "no")
-            if isinstance(value, bool)
-            else str(value).removesuffix(".0" * isinstance(value, float))
-        )
-
-    entries = (part for name, value in values.items() for part in (element("dt", name), element("dd", text(value))))
+    entries = (part for name, value in values.items() for part in (element("dt", name), element("dd", _text(value))))
     return element("div", element("h3", title), element("dl", *entries))
+
+
+def _text(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:.15g}" if isinstance(value, float) else str(value)
 
 
 def _flat(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

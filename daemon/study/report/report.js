@@ -12,6 +12,7 @@ const CONFIG = {
   toImageButtonOptions: { format: "svg", filename: "figure" },
 };
 const PRINTED_WIDTH = 780;
+const LONGEST_WORK_MS = 1500; // before the browser may paint and scroll again
 
 function styled(element) {
   const { data, layout } = JSON.parse(element.dataset.plot);
@@ -33,7 +34,14 @@ async function keepPicture(element) {
 
 async function drawAll() {
   const elements = document.querySelectorAll(".plot");
-  for (const element of elements) await Plotly.newPlot(element, { ...styled(element), config: CONFIG });
+  let restedMs = performance.now();
+  for (const element of elements) {
+    await Plotly.newPlot(element, { ...styled(element), config: CONFIG });
+    if (performance.now() - restedMs > LONGEST_WORK_MS) {
+      await new Promise((resume) => setTimeout(resume));
+      restedMs = performance.now();
+    }
+  }
   for (const element of elements) await keepPicture(element);
   document.body.dataset.drawn = "true";
 }

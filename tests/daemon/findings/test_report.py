@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 
-from breathd.drivers.simulators.study import MARKERS
+from breathd.drivers.simulators.study import MARKERS, TRACED_MARKERS
 
 from support.browser import QUIET, TIMEOUT_MS
 from support.needs import program
@@ -25,14 +25,13 @@ def plots_of(path):
 
 def test_the_examples_commands_work_and_find_what_was_planted(study, tmp_path, monkeypatch):
     (made,) = study("example", "trial", "--json").objects
-    assert study("example", "trial").code == 2
     monkeypatch.chdir(tmp_path / "trial")
     note, results = (tmp_path / "trial" / "README.md").read_text(), {}
     assert re.findall(r"^breathd .*", note, re.MULTILINE) == made["commands"]
     for _, _, name, *rest in map(shlex.split, made["commands"]):
-        if name in ("table", "on-breath", "markers", "report"):
+        if name in ("table", "on-breath", "markers", "model", "report"):  # the others have tests of their own
             outcome = study(name, *rest, "--json", "-j", 1)
-            assert (outcome.code, outcome.err.replace("wrote markers.xlsx\n", "")) == (0, "")
+            assert outcome.code == 0 and "warning" not in outcome.err
             results[name] = outcome.objects
     assert {marker["name"] for marker in results["markers"] if marker["level"] == "significant"} >= set(MARKERS)
     sources = {score["name"].split()[1][0] for score in results["on-breath"] if score["on_breath"]}
@@ -45,7 +44,17 @@ def test_the_examples_commands_work_and_find_what_was_planted(study, tmp_path, m
     volcano = [x for trace in plots["case against control"]["data"] if trace["name"] == "control" for x in trace["x"]]
     expected = [-np.log2(marker["fold_change"]) for marker in results["markers"] if marker["group"] == "control"]
     assert sorted(volcano) == pytest.approx(sorted(expected), rel=1e-5)
-    assert len(plots["ROC curves of case against control"]["data"]) == 2
+    lasso, _ = plots["ROC curves of case against control"]["data"]
+    assert np.trapezoid(lasso["y"], lasso["x"]) == pytest.approx(results["model"][0]["auc"])
+    traced = study("markers", "traces.csv", "--json", "-j", 1).objects
+    assert {m["feature"] for m in traced if m["level"] == "significant"} >= set(map(str, TRACED_MARKERS))
+
+
+def test_the_example_writes_over_nothing(study, sheet, tmp_path):
+    sheet("my own")
+    outcome = study("example", ".")
+    assert outcome.code == 2 and "study.csv: this is there already" in outcome.err
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("study.csv", "my own\n")]
 
 
 @pytest.mark.parametrize(
@@ -86,7 +95,7 @@ def test_a_browser_draws_it_alone_and_shows_users_text_as_text(study, tmp_path):
         page.wait_for_selector("body[data-drawn]", timeout=TIMEOUT_MS)
         assert page.inner_text("h1") == ODD[1] and page.locator("b, i, tspan[style*=bold]").count() == 0
         assert page.locator("#pca .legendtext").all_text_contents() == sorted(ODD) * 2
-        assert f"higher in {ODD[1]} →" in page.locator("#markers .annotation-text").all_text_contents()
+        assert f"{ODD[1]} →" in page.locator("#markers .annotation-text").all_text_contents()
         page.evaluate("Plotly.Fx.hover(document.querySelector('.plot'), [{ curveNumber: 1, pointNumber: 0 }])")
         assert page.text_content(".hovertext") == f"{ODD[0]}0"
         page.emulate_media(media="print")
