@@ -28,6 +28,7 @@ TAGS = {
     "enough_sampled": ("name",),
     "alarm": ("name",),
     "on_breath": ("feature", "final"),
+    "prediction": ("model", "final"),
     "ims_feature": ("feature",),
     "gcms_feature": ("feature",),
     "ims_peak": ("slot",),
