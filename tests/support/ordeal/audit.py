@@ -42,7 +42,7 @@ def _live(rig, store, figures, driver):
     offered = [number for life in driver.lives for number in life.offered]
     truth = instrument.scans_of(driver.kind, 0, max(offered) + 1).values
     number_of, stored = {truth[number].tobytes(): number for number in offered}, []
-    for row in store.recordings(driver.name):
+    for row in sorted(store.recordings(driver.name), key=lambda row: row["time_ms"]):
         events, numbers, last_s, announced = list(store.events(row["recording"])), [], None, False
         for event in events:
             announced |= isinstance(event, Gap)
