@@ -6,6 +6,7 @@ import ssl
 import aiomqtt
 
 from .addresses import BrokerAddress
+from .mqtt_socket import Client
 
 KEEPALIVE_S = 10  # the broker sends the last will after one and a half of these without a word
 TIMEOUT_S = 10
@@ -29,7 +30,7 @@ def _tls(address: BrokerAddress) -> ssl.SSLContext:
 
 def client_for(address: BrokerAddress, identifier: str, will: aiomqtt.Will | None = None) -> aiomqtt.Client:
     """For one connection only: a client that is entered again resends what had failed."""
-    return aiomqtt.Client(
+    return Client(
         address.host,
         address.port,
         username=address.username,

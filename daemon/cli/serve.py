@@ -37,6 +37,7 @@ def run(
     tracer: o.Tracer = None,
     library: o.Library = None,
     ladder: o.Ladder = None,
+    model: o.Models = None,
 ) -> None:
     """Run the daemon. With no settings: loopback only, the embedded broker, and SQLite."""
     import asyncio
@@ -46,7 +47,9 @@ def run(
 
     ports = {"zmq_port": zmq_port, "mqtt_port": mqtt_port, "http_port": http_port}
     reach = a.flags(config, mqtt_url, mqtt_password_file, mqtt_ca, listen, keys, insecure) | {"influx_url": influx_url}
-    settings = load_settings(config, None, data=data, station=station, library=library, ladder=ladder, **ports, **reach)
+    settings = load_settings(
+        config, None, data=data, station=station, library=library, ladder=ladder, models=model or None, **ports, **reach
+    )
     asyncio.run(serve(Daemon(_prepared(settings, method, tracer))))
 
 
@@ -69,6 +72,7 @@ def demo(
     tracer: o.Tracer = None,
     library: o.Library = None,
     ladder: o.Ladder = None,
+    model: o.Models = None,
 ) -> None:
     """Run the daemon with simulated instruments."""
     import asyncio
@@ -94,6 +98,7 @@ def demo(
             station=station,
             library=library,
             ladder=ladder,
+            models=model or None,
             **ports,
             **reach,
         )

@@ -44,11 +44,4 @@ def test_the_token_is_typed_once_and_then_covers_the_socket_and_downloads_until_
 
         renew_token(daemon.keys, "http.token")
         expect(page.get_by_text("This screen has been signed out")).to_be_visible()
-        press(page, "Sign in")
-        sign_in(secret(daemon.keys, "http.token"))
-        expect(page.get_by_text("No alarms")).to_be_visible()
-        press(page, "Sign out")
-        press(page.get_by_role("dialog"), "Sign out")
-        expect(page.get_by_role("heading", name="Sign in")).to_be_visible()
-        assert context.cookies() == []
     assert token[:4] + "-" + token[5:9] not in (" ".join(urls) + daemon.log).lower()

@@ -159,6 +159,7 @@ def test_a_cookie_is_not_the_token_cannot_be_stretched_and_is_no_use_to_another_
     def status(cookie=cookie, **headers):
         return station.fetch("/api/v1/status", Cookie=cookie, **headers)[0]
 
+    assert station.fetch("/api/v1/session/end", b"")[1]["Set-Cookie"].startswith(f"{cookie.split('=')[0]}=; Max-Age=0")
     assert status() == status(Origin=station.url) == 200
     assert status(cookie.replace("=", "=1")) == 401
     assert status(Origin=station.url.replace("https", "http")) == status(Origin="https://127.0.0.1:1") == 403
