@@ -186,6 +186,20 @@ def test_without_groups_or_acetone_the_rest_is_still_ranked(study, traces):
     assert "mean59 needs a channel" in outcome.err and "prediction is not ranked" in outcome.err
 
 
+def test_a_recording_is_judged_against_its_paired_background(study, sheet, desk, peer, tmp_path):
+    peer.stream_in(breathing(14), 70)
+    peer.end()
+    (recording,) = (each["recording"] for each in desk.recordings())
+    flags = "--json", "--data", desk.folder, "--among", "end-tidal"
+    for acetone, isoprene, markers in ((50, 10, 2), (900, 10, 1), (900, 300, 0)):
+        values = np.random.default_rng(0).normal(1, 0.02, (20, 4)) * [1e6, acetone, isoprene, 30]
+        write_csv(tmp_path / "air.csv", Scans(np.arange(20.0), values))
+        path = sheet("sample,role,pair,recording,file", f"a,,1,{recording},", "b,background,1,,air.csv")
+        (found,) = printed(outcome := study("methods", path, *flags))
+        assert found["markers"] == markers and found["rsd_percent"] > 0
+        assert ("all the channels are used" in outcome.err) == (markers == 0)
+
+
 def test_single_breaths_are_ranked_by_their_own_methods(study, sheet, tmp_path):
     for row in range(3):
         t_s = np.arange(60.0)
