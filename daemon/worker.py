@@ -4,7 +4,6 @@ import contextlib
 import errno
 import os
 import shutil
-import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TypeVar
@@ -22,10 +21,9 @@ from ..storage.rows import RecordingRow
 from .gcms_files import LoadedLibrary, Sample, load_ladder, load_library, load_sample
 from .jobs import Job, Outcome, RunResult
 from .series import Series
+from .workers import serve
 
 T = TypeVar("T")
-
-NICENESS = 5  # live traces come first
 
 
 def outcome_of(job: Job) -> Outcome:
@@ -129,13 +127,5 @@ def _latest_ladder(reader: Reader, instrument: str, series: str | None) -> tuple
     return msgspec.json.decode(texts[-1], type=Ladder), [msgspec.json.decode(texts[-1])["id"]]
 
 
-def main() -> None:
-    if sys.platform != "win32":
-        os.nice(NICENESS)
-    outcome = outcome_of(msgspec.msgpack.decode(sys.stdin.buffer.read(), type=Job))
-    with contextlib.suppress(BrokenPipeError), open(sys.stdout.fileno(), "wb", closefd=False) as out:  # if it has died
-        out.write(msgspec.msgpack.encode(outcome))
-
-
 if __name__ == "__main__":
-    main()
+    serve(outcome_of, Job)

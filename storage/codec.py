@@ -42,10 +42,14 @@ def pack_event(event: Event) -> bytes:
 
 
 def unpack_event(data: bytes) -> Event:
-    event = _decoder.decode(data)
-    if isinstance(event, _Paired):
-        return Paired(_unpacked(event.event), event.unit)
-    return Tick(event.t_s) if isinstance(event, _Tick) else _unpacked(event)
+    """Raises zlib.error for bytes that are garbled, wherever that is."""
+    try:
+        event = _decoder.decode(data)
+        if isinstance(event, _Paired):
+            return Paired(_unpacked(event.event), event.unit)
+        return Tick(event.t_s) if isinstance(event, _Tick) else _unpacked(event)
+    except (msgspec.DecodeError, ValueError, TypeError, OverflowError) as error:
+        raise zlib.error("a block of scans is garbled") from error
 
 
 def _packed(event: Scans | Gap) -> _Scans | _Gap:

@@ -13,6 +13,7 @@ import msgspec
 from ..records import Description, InputError
 from ..records.events import Event
 from . import schema
+from .care.files import adopt
 from .codec import pack_event
 from .damage import SUSPECT_NAME, DamagedStore, is_damage
 from .reader import Reader
@@ -54,6 +55,7 @@ def lock_folder(folder: Path) -> filelock.BaseFileLock:
     try:
         folder.mkdir(parents=True, exist_ok=True, mode=0o700)
         lock.acquire(blocking=False)
+        adopt(folder / LOCK_NAME, folder)
     except filelock.Timeout:
         raise FolderInUse(f"{folder}: another breathd is already using this data folder") from None
     except OSError as error:

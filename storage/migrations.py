@@ -184,7 +184,8 @@ MIGRATIONS: tuple[str, ...] = (
     -- What is being deleted, a little at a time: a recording's scans, or the whole of it.
     CREATE TABLE deletions (recording TEXT PRIMARY KEY REFERENCES recordings (id), whole INTEGER NOT NULL);
     CREATE TABLE unwanted_chunks (stream TEXT PRIMARY KEY);
-    -- Streams whose description is no longer their driver's. They stay, so that a run is not taken a second time.
+    -- Streams whose description may not be their driver's any more. One whose recording has been deleted stays, so
+    -- that its run is not taken a second time.
     CREATE TABLE forgotten_streams (stream TEXT PRIMARY KEY REFERENCES streams (id), recording TEXT);
     -- So that a restore can say which of them a backup brings back.
     CREATE TABLE erased (recording TEXT PRIMARY KEY, at_ms INTEGER NOT NULL);

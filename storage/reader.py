@@ -81,7 +81,7 @@ class Reader:
         return msgspec.json.decode(text, type=Description)
 
     def is_described_as(self, stream: str, description: Description) -> bool:
-        """One that retention or `erase` has changed is taken at its driver's word."""
+        """One that retention, `erase` or damage may have changed is taken at its driver's word."""
         forgotten = self._value("SELECT 1 FROM forgotten_streams WHERE stream = ?", stream)
         return bool(forgotten) or self.description(stream) == description
 
@@ -172,10 +172,14 @@ class Reader:
 
     def events(self, recording: str, after: int = 0, page: int = PAGE // 10) -> Iterator[LoggedEvent]:
         query = f"SELECT n, time_ms, data FROM events WHERE recording = ? AND n > ? ORDER BY n LIMIT {page}"
-        while rows := self._db.execute(query, (recording, after)).fetchall():
-            for n, time_ms, data in rows:
-                yield LoggedEvent(n, time_ms, unpack_event(data))
-            after = rows[-1][0]
+        try:
+            while rows := self._db.execute(query, (recording, after)).fetchall():
+                for n, time_ms, data in rows:
+                    yield LoggedEvent(n, time_ms, unpack_event(data))
+                after = rows[-1][0]
+        except (sqlite3.Error, zlib.error) as error:  # which a host would take for its processor's
+            self.note_damage(error)
+            raise
 
     def last_event_over_by(self, instrument: str, time_ms: float) -> int:
         """The instrument's last event that was over by then, or came before its wall clock was last set back; or 0."""

@@ -29,6 +29,9 @@ def stored_format(path: Path) -> int:
     """The format of the store at `path`, or 0 when there is none. One that cannot be used is refused untouched."""
     if path.name == FILE_NAME and path.with_name(UNDER_WAY).exists():
         raise DamagedStore(path, "its salvage is not finished")
+    wal = path.with_name(path.name + "-wal")
+    if not (path.exists() and path.stat().st_size) and wal.exists() and wal.stat().st_size:
+        raise DamagedStore(path, "its file is empty or gone")  # SQLite would delete all that is left of it
     if not path.exists():
         return 0
     try:

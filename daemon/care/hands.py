@@ -14,6 +14,7 @@ from ...storage.care import deletion, erasure, reprocessings, space
 from ...storage.history import History
 from ...storage.log import FolderInUse, Log, StoreError
 from ...storage.rows import Reprocessing
+from ...storage.salvage.check import refuse_bad_wal
 from ..cli.client import Client
 from . import address
 
@@ -77,6 +78,7 @@ class Folder:
         self.path, self._url, self._keys = path, url, keys
         if not (version := schema.stored_format(path / schema.FILE_NAME)):
             raise InputError(f"{path}: there is no breathd store here")
+        refuse_bad_wal(path)
         if version < len(schema.MIGRATIONS):
             Log(path).close()
 

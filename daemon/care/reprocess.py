@@ -28,7 +28,7 @@ from ..version import VERSION
 from .asof import AsOf
 from .choices import Choices, setup_for
 
-_NEVER_BUILT_ON = ("breath", "target", "on_breath", "component", "gap", "apnoea")
+_NEVER_BUILT_ON = ("breath", "target", "on_breath", "component", "gap", "apnoea", "prediction")
 
 
 class Reprocessor:

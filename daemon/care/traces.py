@@ -72,7 +72,8 @@ class Traces:
                 self._overwrite(path, identifier)
 
     def _is_theirs(self, plan: RecordingPlan | None) -> bool:
-        return bool(plan and self._identifier) and canonical(plan.subject or "") == self._identifier.text  # pyright: ignore[reportOptionalMemberAccess]
+        identifier = self._identifier
+        return plan is not None and identifier is not None and canonical(plan.subject or "") == identifier.text
 
     def _clear_spool(self, path: Path, identifier: Identifier) -> None:
         """A spool is opened only if need be, since its driver cannot start meanwhile."""

@@ -15,7 +15,6 @@ from ...storage.care import deletion, erasure, reprocessings, retention, space
 from ...storage.history import History
 from ...storage.log import Log, StoreError
 from ...storage.rows import Reprocessing
-from ..alarms.keeper import CURSOR as ALARMS
 from ..clock import Clock
 from ..mishaps import Mishaps
 from ..mqtt import OUTPUT as MQTT
@@ -47,7 +46,7 @@ class Upkeep:
         self._mishaps = Mishaps("the store's upkeep", clock)
         self._ticked_s: float | None = None
         self._followers = retention.Followers(
-            (MQTT, ALARMS, *settings.influx.result_cursors),
+            (MQTT, *settings.influx.result_cursors),
             settings.influx.event_cursors,
             [(name, own.capnograph) for name, own in settings.instruments.items() if own.capnograph],
         )
@@ -74,7 +73,7 @@ class Upkeep:
         async with self._changing:
             if marked := await self._mark(due, seen):
                 whole = sum(each.whole for each in marked)
-                log.info("retention deletes %d recordings, and the scans of %d more", whole, len(marked) - whole)
+                log.info("retention deletes recordings: %d whole, and the scans of %d", whole, len(marked) - whole)
             if await self._tidy():
                 await self._writer.look(lambda station: space.empty_wal(station.log))
 
@@ -83,7 +82,7 @@ class Upkeep:
             found = await self.read(lambda store: erasure.survey(store, subject, recordings))
             await self._writer.run(lambda station: self._erase(station, found))
             if found:
-                log.info("erasing %d recordings: %s", len(found.rows), " ".join(found.summary.recordings) or "none")
+                log.info("erasing recordings: %s", ", ".join(found.summary.recordings) or "none, but texts of others")
             await self._tidy()
             await self._empty_wal()
         return found.summary
@@ -124,13 +123,17 @@ class Upkeep:
             await asyncio.sleep(min(max(ROUND_S[0], (age_s or float("inf")) / 20), ROUND_S[1]))
 
     async def _mark(self, due: list[retention.Due], seen: object) -> list[retention.Due]:
-        def mark(store: Log, some: list[retention.Due]) -> bool:
-            if current := retention.newest(store) == seen:
-                retention.mark(store, some, self._clock.wall_ms())
-            return current
+        def mark(station: Station, some: list[retention.Due]) -> bool:
+            if retention.newest(station.log) != seen:
+                return False
+            retention.mark(station.log, some, self._clock.wall_ms())
+            for source in list(station.sources):
+                if source.stream.plan is not None and station.log.recording(source.stream.plan) is None:
+                    station.ingest.start_over(source.stream.instrument)
+            return True
 
         for start in range(0, len(due), MARKED_AT_ONCE):
-            if not await self._change(lambda store, start=start: mark(store, due[start : start + MARKED_AT_ONCE])):
+            if not await self._writer.run(lambda station, at=start: mark(station, due[at : at + MARKED_AT_ONCE])):
                 return due[:start]
         return due
 

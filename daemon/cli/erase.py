@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from ...storage.care.erasure import Erased, Erasure
 
 OUT_OF_REACH = (
-    "Not reached: backups, exports, the instruments' own files, and spools outside the data folder. "
+    "Not reached: backups, exports, the instruments' own files, the cache of studies, and spools elsewhere. "
     "MQTT subscribers and InfluxDB keep the results, which carry no identifier."
 )
 

@@ -12,7 +12,7 @@ import msgspec
 from ...records import InputError
 from .. import schema
 from ..damage import DamagedStore, is_damage, suspect
-from ..salvage.check import find_damage
+from ..salvage.check import find_damage, refuse_bad_wal
 from .files import private_file, stamp, sync
 
 STEP_PAGES = 1024
@@ -36,6 +36,7 @@ def back_up(folder: Path, target: Path, now_ms: float, progress: Progress = lamb
     source = folder / schema.FILE_NAME
     if not (version := schema.stored_format(source)):
         raise InputError(f"{folder}: there is no breathd store here")
+    refuse_bad_wal(folder)
     if target.is_dir():
         target /= f"breathd-{stamp(now_ms)}.sqlite"
     if target.exists() or target.is_symlink():

@@ -81,7 +81,9 @@ def mark(log: Log, erasure: Erasure, now_ms: float) -> None:
     for run in erasure.summary.files:
         deletion.delete_scans(log, run, now_ms)
         log.change("UPDATE recordings SET state = 'closed' WHERE id = ?", run)  # if it was waiting for the worker
-    for table, column, row, old, new in erasure.edits:
+    for table, column, row, old, text in erasure.edits:
+        # Two names that differed only in the identifier's case must stay apart.
+        new = f"{text} {row}" if table == "series" and log.series_named(str(text)) else text
         changed = log.change(f"UPDATE {table} SET {column} = ? WHERE rowid = ? AND {column} = ?", new, row, old)
         if changed and table == "descriptions":
             stream = "SELECT stream FROM descriptions WHERE rowid = ?"

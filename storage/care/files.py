@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import sys
 from datetime import UTC, datetime
 from itertools import count
 from pathlib import Path
@@ -52,6 +53,6 @@ def sync(path: Path) -> None:
 
 def adopt(path: Path, folder: Path) -> None:
     """Gives what root has made in a data folder to the folder's owner, who is the daemon's user."""
-    if hasattr(os, "geteuid") and os.geteuid() == 0:  # pyright: ignore[reportAttributeAccessIssue]
-        owner = folder.stat()
-        os.chown(path, owner.st_uid, owner.st_gid, follow_symlinks=False)  # pyright: ignore[reportAttributeAccessIssue]
+    if sys.platform != "win32" and os.geteuid() == 0 and (owner := folder.stat()).st_uid != 0:
+        with contextlib.suppress(OSError):  # some file systems have no owners
+            os.chown(path, owner.st_uid, owner.st_gid, follow_symlinks=False)

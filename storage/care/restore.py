@@ -53,7 +53,7 @@ def restore(backup: Path, folder: Path, now_ms: float, progress: Progress = lamb
         copy.replace(folder / schema.FILE_NAME)
         for name in (SUSPECT_NAME, schema.UNDER_WAY):
             (folder / name).unlink(missing_ok=True)
-        for made in (folder / schema.FILE_NAME, Path(lock.lock_file), *((place, place.parent) if place else ())):
+        for made in (folder / schema.FILE_NAME, *((place, place.parent) if place else ())):
             adopt(made, folder)
         sync(folder)
         return Restored(recordings=len(held), set_aside=place and str(place), closed=closed, erased_since=erased)

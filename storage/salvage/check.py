@@ -2,13 +2,15 @@
 
 import sqlite3
 from collections.abc import Callable, Generator, Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 from ...records import InputError
 from .. import schema
 from ..damage import DamagedStore, is_damage
+from ..log import FolderInUse, lock_folder
 from .tables import Table, columns_of, tables_of
+from .wal import read_wal
 
 AT_ONCE = 50  # rows, or fewer once they have AT_ONCE_BYTES
 AT_ONCE_BYTES = 2**20
@@ -42,6 +44,16 @@ def glance(path: Path) -> str | None:
     except DamagedStore as error:
         return error.cause
     return None
+
+
+def refuse_bad_wal(folder: Path) -> None:
+    """For a command that would otherwise go on without the commits that SQLite drops."""
+    wal = folder / f"{schema.FILE_NAME}-wal"
+    with suppress(FolderInUse, FileNotFoundError), ExitStack() as stack:
+        if read_wal(wal).damage:  # or it only seems so, since a daemon is writing it
+            stack.callback(lock_folder(folder).release)
+            if cause := read_wal(wal).damage:
+                raise DamagedStore(folder / schema.FILE_NAME, cause)
 
 
 def patrol(path: Path) -> Generator[float]:

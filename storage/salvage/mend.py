@@ -128,6 +128,8 @@ class Mending:
             for recording, _ in users if width and not described else ():
                 self._lose(recording, "the names of its channels")
         log.change(f"DELETE FROM pairings WHERE stream NOT IN ({whole})")
+        # A letter of a description may have changed unseen, and its driver must not be turned away for that.
+        log.change("INSERT OR IGNORE INTO forgotten_streams (stream) SELECT id FROM streams WHERE NOT ended")
 
     def _mend_runs(self) -> None:
         log = self._log
@@ -173,7 +175,7 @@ class Mending:
         if missing or (row.state == "closed" and row.scans and log.next_number(row.id, Recording.tag()) < 2):
             losses.append("some of its results")
         if losses:
-            self.harmed[row.id] = ", and ".join(losses)
+            self.harmed[row.id] = " and ".join(losses)
         why = f"{WHY}, and it lost {self.harmed[row.id]}" if losses else WHY
         if row.state == "open" and (losses or not self._can_go_on(row, is_gcms)):
             log.change("UPDATE runs SET analysed = 1 WHERE recording = ?", row.id)

@@ -117,10 +117,11 @@ def _refuse_what_is_not_ours(folder: Path) -> None:
 
 def diagnose(folder: Path, thorough: bool, progress: Progress) -> str | None:
     """With the folder locked."""
-    path, wal = folder / schema.FILE_NAME, read_wal(folder / f"{schema.FILE_NAME}-wal")
+    path, wal = folder / schema.FILE_NAME, read_wal(wal_path := folder / f"{schema.FILE_NAME}-wal")
     size = path.stat().st_size if path.exists() else 0
     if not size:  # SQLite would delete the write-ahead log, and begin a new store
-        return "its file is empty or gone" if wal.pages or (path.exists() and (folder / ADDRESS).exists()) else None
+        used = (wal_path.exists() and wal_path.stat().st_size) or (path.exists() and (folder / ADDRESS).exists())
+        return "its file is empty or gone" if used else None
     try:
         cause = find_damage(path, progress) if thorough or size <= SMALL_BYTES else glance(path)
     except InputError:  # such as a foreign store or a full disk, of which opening it will tell

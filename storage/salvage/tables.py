@@ -1,5 +1,6 @@
 """What a sound row of each table looks like."""
 
+import functools
 import math
 import re
 import sqlite3
@@ -10,7 +11,7 @@ from typing import Any, NamedTuple, get_args
 
 import msgspec
 
-from ...records import Description
+from ...records import Calibration, Description
 from ...records.recordings import RecordingPlan, Role, check_name
 from ...records.streams import Kind, Origin
 from .. import schema
@@ -61,8 +62,13 @@ def columns_of(db: sqlite3.Connection, table: str) -> list[Column]:
 
 
 def tables_of(version: int) -> dict[str, Table]:
+    return _tables_after(schema.MIGRATIONS[:version])
+
+
+@functools.cache
+def _tables_after(migrations: tuple[str, ...]) -> dict[str, Table]:
     with closing(sqlite3.connect(":memory:", isolation_level=None)) as db:
-        schema.migrate(db, version)
+        db.executescript(";".join(migrations))
         names = db.execute("SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT LIKE 'sqlite%'").fetchall()
         return {name: Table(name, columns_of(db, name)) for (name,) in names}
 
@@ -80,6 +86,8 @@ _head = msgspec.json.Decoder(_Head)
 
 def _result(row: dict[str, Any]) -> bool:
     head = _head.decode(row["payload"])
+    if head.kind == Calibration.tag():  # no recording can open on an instrument whose calibration cannot be read
+        msgspec.json.decode(row["payload"], type=Calibration)
     return head.kind == row["kind"] and (head.kind == "alarm" or head.recording == row.get("recording", head.recording))
 
 

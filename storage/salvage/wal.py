@@ -22,7 +22,7 @@ def read_wal(path: Path) -> Wal:
     if not path.exists() or path.stat().st_size < HEADER_BYTES + FRAME_BYTES:
         return Wal({}, None)
     with path.open("rb") as file:
-        header = file.read(HEADER_BYTES)
+        header = file.read(HEADER_BYTES).ljust(HEADER_BYTES)
         order, fields = _MAGIC.get(header[:4], "=u4"), np.frombuffer(header, ">u4").astype(np.uint32)
         whole = header[:4] in _MAGIC and bool(
             (_checksums(np.frombuffer(header[:24], order)[None], np.zeros((1, 2), np.uint32)) == fields[6:]).all()
@@ -34,6 +34,8 @@ def read_wal(path: Path) -> Wal:
             seeds, before = np.vstack([before, heads[:-1, 4:]]), heads[-1:, 4:]
             sums = _checksums(words[:, 6:], _checksums(words[:, :2], seeds))
             parts.append(np.column_stack([heads[:, :4], (sums == heads[:, 4:]).all(axis=1) & (heads[:, 0] > 0)]))
+    if not parts:  # it has just been emptied
+        return Wal({}, None)
     frames = np.vstack(parts)
     chained = frames[:, 4] > 0
     # Frames from before the log last began again have other salts, and come later in the file.

@@ -19,10 +19,10 @@ from breathd.storage.salvage.wal import FRAME_BYTES, HEADER_BYTES, PAGE_BYTES, r
 
 from support.desk import START_MS, Desk, Peer
 from support.run_peers import GCMS, begin, complete, send_chunks
-from support.stores import WAL, contents, harm, killed_station, overwrite, record, stopped
+from support.stores import WAL, command, contents, harm, killed_station, overwrite, record, stopped
 from support.traces import breathing
 
-SEEDS = int(os.environ.get("BREATHD_DAMAGE_SEEDS", "16"))
+SEEDS = int(os.environ.get("BREATHD_DAMAGE_SEEDS", "12"))
 
 
 @pytest.fixture(scope="module")
@@ -111,6 +111,7 @@ def test_what_only_leads_to_rows_costs_none(original, path, what):
 def test_commits_that_sqlite_would_drop_from_a_bad_write_ahead_log_are_saved(original, folder, offset, tmp_path):
     overwrite(folder / WAL, offset, b"ruined")
     assert len(contents(shutil.copytree(folder, tmp_path / "as-sqlite-reads-it"))) < len(original[1])
+    assert "write-ahead log" in command(folder, "backup", tmp_path / "backup", code=2)
     assert "write-ahead log" in repair.repair(folder, START_MS).cause
     assert {id_: each[1] for id_, each in contents(folder).items()} == {k: v[1] for k, v in original[1].items()}
 

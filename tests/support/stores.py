@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import copy
 import shutil
 
 from typer.testing import CliRunner
@@ -29,9 +30,17 @@ def record(desk, scans=None, instrument="cms", description=DESCRIPTION, rows=50,
     return peer.end().recording
 
 
+def _app_for(name):
+    """With that command alone, since to build them all takes longer than most of them run."""
+    one = copy.copy(app)
+    one.registered_commands = [each for each in app.registered_commands if each.callback.__name__ == name]
+    one.registered_groups = [each for each in app.registered_groups if each.name == name]
+    return one
+
+
 def command(folder, *arguments, code=0, **options):
     """In this process. Gives what it printed, or the message of the InputError that refused it."""
-    done = CliRunner().invoke(app, [*map(str, arguments), "--data", str(folder)], **options)
+    done = CliRunner().invoke(_app_for(arguments[0]), [*map(str, arguments), "--data", str(folder)], **options)
     if isinstance(done.exception, InputError):
         assert code == 2, done.exception
         return str(done.exception)
@@ -71,7 +80,7 @@ class Janitor:
     def __init__(self, desk, **settings):
         self.desk, self.upkeep = desk, Upkeep(Settings(data=desk.folder, **settings), _Writer(desk), desk.clock)
 
-    def round(self, after_s=0, delivered=("mqtt", "alarms")):
+    def round(self, after_s=0, delivered=("mqtt",)):
         desk = self.desk
         desk.clock.now_s += after_s
         desk.do(lambda station: [station.log.save_cursor(name, station.log.last_result()) for name in delivered])

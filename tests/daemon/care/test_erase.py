@@ -22,10 +22,11 @@ from breathd.records.recordings import RecordingPlan
 from breathd.storage import Store, schema
 from breathd.storage.care.identifier import Identifier
 from breathd.storage.log import Log
+from breathd.storage.rows import AlarmRow
 from breathd.storage.salvage.check import find_damage
 
 from support.desk import Peer
-from support.run_peers import GCMS, analyse_waiting, begin, complete, send_chunks
+from support.run_peers import GCMS, begin, complete, send_chunks
 from support.stores import Janitor, command, contents, naming, overwrite, printed, record, stopped
 from support.traces import DESCRIPTION, breathing
 
@@ -160,7 +161,8 @@ def test_a_daemon_refuses_a_recording_under_way_and_goes_on_after_one_that_is_no
         desk.tick(10)  # its driver has fallen silent
         assert asyncio.run(upkeep.erase(WHO, [])).recordings == [first, waiting]
     desk.do(lambda station: station.runs.conclude(*job, Outcome()))
-    analyse_waiting(desk)
+    alarm = AlarmRow("cms", "apnoea", "{}", "{}")  # as when one that was raised in it is acknowledged
+    desk.do(lambda station: station.log.add_alarm(alarm, first, 0))
     peer.hello()
     peer.stream_in(scans[200:], 50)
     assert [(row["subject"], row["scans"]) for row in desk.recordings()] == [(None, 100)]

@@ -90,17 +90,17 @@ def test_the_room_comes_back_in_bounded_steps(desk, janitor, monkeypatch):
     assert sum(path.stat().st_size for path in desk.folder.glob("breathd.sqlite*")) < 600_000
 
 
-@pytest.mark.parametrize("behind", ["mqtt", "alarms", "influx", "influx-scans"])
+@pytest.mark.parametrize("behind", ["mqtt", "influx", "influx-scans"])
 def test_nothing_goes_that_an_output_has_not_reached(desk, janitor, behind):
     janitor = janitor(1, 1, influx=InfluxSettings(url="http://127.0.0.1:1", channels=("59",)))
     recording, log = record(desk), desk.station.log
-    ends = dict.fromkeys(("mqtt", "alarms", "influx"), log.last_result()) | {"influx-scans": log.last_event()}
+    ends = dict.fromkeys(("mqtt", "influx"), log.last_result()) | {"influx-scans": log.last_event()}
     desk.do(lambda _: [log.save_cursor(name, end - (name == behind)) for name, end in ends.items()])
     janitor.round(9 * DAY_S, delivered=())
     assert kept(desk) == {recording: True}
     desk.do(lambda _: log.save_cursor(behind, ends[behind]))
     janitor.round(delivered=())
-    assert kept(desk) == {}
+    assert kept(desk) == {} and record(desk)
 
 
 def test_an_open_recording_stays_and_ages_from_its_closing(desk, peer, janitor):
