@@ -36,7 +36,7 @@ def write_study(folder, seed, noise=NOISE, spiked_in_blank=False):
     amounts = np.hstack([np.tile(levels[:, None], SPIKED), np.ones((len(SAMPLES), COMPOUNDS - SPIKED))])
     if spiked_in_blank:
         amounts[:, [PENTANE, PHENOL]] += [0.5, 200]
-    # They give no spread for the background. Its dropouts leave about 16 that the blank lacks; they had 4 to 34.
+    # The background is our guess. These dropouts list some 16 a group beside the spiked; they had 4 to 34.
     spread = np.where(np.arange(COMPOUNDS) < SPIKED, noise, 0.2)
     areas = (amounts * rng.lognormal(14, 1, COMPOUNDS) * rng.lognormal(0, spread, amounts.shape)).round()
     sporadic = (np.arange(COMPOUNDS) >= SPIKED) & (rng.random(COMPOUNDS) < 0.3)
