@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import logging
 import signal
-from collections.abc import AsyncIterator, Callable, Coroutine
+from collections.abc import AsyncIterator, Callable, Coroutine, Mapping
 from typing import Any
 
 import msgspec
@@ -79,7 +79,7 @@ class Daemon:
             discovery = Discovery(settings.station, settings.home_assistant_prefix) if settings.home_assistant else None
             self._mqtt = MqttOutput(address, settings.station, reader, self._clock, discovery)
             self._influx = InfluxOutput(settings, self._writer, reader, self._clock) if settings.influx.url else None
-            self._outputs: dict[str, Output] = {OUTPUT: self._mqtt} | ({RESULTS: self._influx} if self._influx else {})
+            self._outputs: Mapping[str, Output] = {OUTPUT: self._mqtt} | ({RESULTS: self._influx} if self._influx else {})
             self._alarms = Alarms(settings, self._writer, reader, self._clock, self._backlogs)
             parts = self._writer, reader, self._alarms, address, self.status, self._clock
             api = Api(

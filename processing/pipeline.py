@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 
 import msgspec
 
-from ..records import Description, Gap, InputError, Paired, Result, Scans, Tick
+from ..records import Breath, Description, Gap, InputError, Paired, Result, Scans, Tick
 from ..records.events import Event
 from ..records.streams import check_width, measured
 from .breath import BreathSampler, SamplerState
@@ -163,5 +163,7 @@ class _BreathStage:
                 if self._watch:
                     self._watch(each)
                 results += [each.breath, *(self._scorer.add(each) if self._scorer else ())]
-                results += self._predictor.add(each.breath) if self._predictor else ()
+            breath = each.breath if isinstance(each, BreathSample) else each  # a capnogram's come without their scans
+            if self._predictor and isinstance(breath, Breath):
+                results += self._predictor.add(breath)
         return results

@@ -60,8 +60,8 @@ def _remarks(prediction: "Prediction") -> str:
     from ...records.streams import some_of
 
     said = [f"does not fit: {prediction.reason}"] if prediction.reason else []
-    said += [f"not detected: {some_of(prediction.undetected)}"] if prediction.undetected else []
-    said += [f"beyond the training range: {some_of(prediction.outside)}"] if prediction.outside else []
+    said += [f"not detected: {some_of([*prediction.undetected])}"] if prediction.undetected else []
+    said += [f"beyond the training range: {some_of([*prediction.outside])}"] if prediction.outside else []
     return "; ".join([*said, *prediction.warnings])
 
 
@@ -69,7 +69,7 @@ def _predictions(study: StudyInput, models: dict[str, str]) -> "dict[Sample, lis
     from ...processing.study.model.named import named_models
     from ..study.predicting import Asked, Predictions, predict_sample
     from ..study.samples import RowErrors
-    from ..study.tabling import readable
+    from ..study.tabling import _readable as readable
     from ..study.work import Work
     from .study_progress import reporting
 
