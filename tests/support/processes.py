@@ -1,5 +1,8 @@
 """Real processes on loopback: the daemon, its commands, Mosquitto and its subscriber."""
 
+import atexit
+import contextlib
+import functools
 import itertools
 import json
 import os
@@ -18,12 +21,22 @@ BREATHD = [sys.executable, "-P", "-m", "breathd.daemon.cli"]
 
 # Below the range that the system hands to outgoing connections, so a port stays free while its server restarts.
 # Each test process has a stretch of its own.
-_ports = itertools.cycle(range(first := 12_000 + os.getpid() % 100 * 200, first + 200))
+STRETCH = 200
 _direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
+@functools.cache
+def _ports():
+    """A stretch belongs to the process that holds its first port."""
+    for first in range(12_000, 32_000, STRETCH):
+        with contextlib.suppress(OSError):
+            atexit.register(socket.create_server(("127.0.0.1", first)).close)
+            return itertools.cycle(range(first + 1, first + STRETCH))
+    raise RuntimeError("no stretch of ports is free")
+
+
 def free_port():
-    for port in itertools.islice(_ports, 200):
+    for port in itertools.islice(_ports(), STRETCH):
         try:
             socket.create_server(("127.0.0.1", port)).close()
         except OSError:
