@@ -32,6 +32,7 @@ T = TypeVar("T")
 ROUND_S = (0.5, 3600.0)  # a twentieth of the shorter age, within these
 PAUSE_S = 0.01  # between steps, in which the writer is free for scans
 MARKED_AT_ONCE = 10
+MOST_MARKED = 200  # and not yet gone; each look at a recording reads the list of them
 IDLE_PAGES = 1024
 RETRY_S = 1.0
 READERS_WAIT_S = 30.0
@@ -64,18 +65,20 @@ class Upkeep:
         running_s = None if self._ticked_s is None else now_s - self._ticked_s
         await self._change(lambda store: retention.tick(store, settings, self._clock.wall_ms(), running_s))
         self._ticked_s = now_s
-        seen, due = await self.read(
-            lambda store: (
-                retention.newest(store),
-                retention.due(store, settings, self._followers, self._clock.wall_ms()),
-            )
-        )
+        while await self._delete_some():
+            pass
+
+    async def _delete_some(self) -> bool:
+        """Says whether more is due."""
+        policy = self._settings.retention, self._followers, self._clock.wall_ms()
+        seen, due = await self.read(lambda store: (retention.newest(store), retention.due(store, *policy)))
         async with self._changing:
-            if marked := await self._mark(due, seen):
+            if marked := await self._mark(due[:MOST_MARKED], seen):
                 whole = sum(each.whole for each in marked)
                 log.info("retention deletes recordings: %d whole, and the scans of %d", whole, len(marked) - whole)
             if await self._tidy():
                 await self._writer.look(lambda station: space.empty_wal(station.log))
+        return 0 < len(marked) < len(due)
 
     async def erase(self, subject: str | None, recordings: list[str]) -> erasure.Erased:
         async with self._changing:

@@ -26,6 +26,7 @@ CO2 = Description(kind="co2", channels=(Channel("co2", unit="mmHg"),))
 def janitor(desk, monkeypatch):
     """Makes one with these ages, whose daemon has just started."""
     monkeypatch.setattr(upkeep, "PAUSE_S", 0)
+    monkeypatch.setattr(upkeep, "MOST_MARKED", 2)
     made = []
 
     def start(scans_days=None, recordings_days=None, **settings):
