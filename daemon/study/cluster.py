@@ -27,7 +27,14 @@ class Cluster:
             raise InputError("--scheduler needs Dask, which comes with: pip install 'breathd[dask]'") from None
         self._dask: Any = distributed
         self._address, self._warn = address, warn
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs tracebacks of what is reported here
+        for name in ("distributed", "distributed.client"):  # they log tracebacks of what is reported here
+            logging.getLogger(name).setLevel(logging.CRITICAL)
+        try:
+            self._dask.comm.get_address_host_port(address)  # a client that fails on these hangs when Python exits
+        except (ValueError, NotImplementedError):
+            raise InputError(f"--scheduler is {address!r}, and must look like tcp://HOST:8786") from None
+        if address.startswith(("tls:", "wss:")) and not distributed.Security().tls_ca_file:
+            raise InputError(f"--scheduler {address} needs certificates, under distributed.comm.tls in Dask's settings")
         try:
             self._client: Any = distributed.Client(address, timeout=CONNECT_S, set_as_default=False)
         except (OSError, ValueError, TypeError, RuntimeError) as error:

@@ -46,7 +46,7 @@ def make_table(study: Study, request: Request, means: Means, report: Reporter) -
     if study.features:
         made, kind, samples = given_table(study, request.decimal, faults), None, study.samples
     else:
-        made, (kind, samples) = None, _readable(study, means.data, faults, report)
+        made, (kind, samples) = None, readable(study, means.data, faults, report)
     # A check that saw only the sound rows would find faults that mending the others removes.
     if request.check and not study.faults:
         infos = [study.info(sample, has_own_air(sample, kind or "ms") and not made) for sample in study.samples]
@@ -59,7 +59,7 @@ def make_table(study: Study, request: Request, means: Means, report: Reporter) -
 
     if made is None:
         assert kind is not None
-        context = _context(request, report) if kind == "gcms" else RunContext()
+        context = _context(study, samples, request, report) if kind == "gcms" else RunContext()
         with Work(study, means, report) as work:
             if kind == "gcms":
                 made = gcms_table(samples, work, request.analysis, context)
@@ -74,7 +74,7 @@ def make_table(study: Study, request: Request, means: Means, report: Reporter) -
     return made
 
 
-def _readable(study: Study, data: Path, faults: list[InputError], report: Reporter) -> tuple[Kind | None, list[Sample]]:
+def readable(study: Study, data: Path, faults: list[InputError], report: Reporter) -> tuple[Kind | None, list[Sample]]:
     """The kind of most of the samples, and those that open. What is wrong with a row is added to `faults`."""
     kinds, first_with, found = dict[Sample, Kind](), {}, dict[Sample, object]()
     with Runs(data) as runs:
@@ -109,11 +109,18 @@ def _check_normalising(study: Study, request: Request, kind: Kind | None) -> Non
         normalising.standard_columns([], None)
 
 
-def _context(request: Request, report: Reporter) -> RunContext:
+def _context(study: Study, samples: list[Sample], request: Request, report: Reporter) -> RunContext:
+    """Without `--ladder`, the sheet's own serves, if it has just one."""
     loaded = request.library and load_library(request.library)
     for warning in loaded.warnings if loaded else ():
         report.warn(warning)
     ladder = request.ladder and load_ladder(request.ladder, request.analysis.gcms)
+    own = [sample for sample in samples if sample.role == "ladder"]
+    if ladder is None and len(own) == 1 and own[0].file:
+        try:
+            ladder = load_ladder(own[0].file, request.analysis.gcms)
+        except InputError as error:
+            report.warn(str(study.error(own[0], error)))
     return RunContext(library=loaded.library if loaded else None, ladder=ladder)
 
 
@@ -163,3 +170,6 @@ def _normalise(made: FeatureTable, methods: tuple[str, ...], report: Reporter) -
                 cause = f"values of zero or less have no logarithm, and were left empty: {lost:,}"
                 report.warn(str(made.study.sheet.error(cause)))
             made.table = normalising.logarithm(made.table)
+
+
+_readable = readable

@@ -99,7 +99,7 @@ def volume_row(features: Sequence[Feature], volumes: Array, covered: Array, dete
         "may be too low, since the run measured only part of the box": measured & (covered < WELL_COVERED),
     }
     doubts = tuple(
-        f"{some_of([features[column].label for column in np.flatnonzero(columns)], NAMED)} {cause}"
+        f"{some_of([features[column].label for column in np.flatnonzero(columns).tolist()], NAMED)} {cause}"
         for cause, columns in causes.items()
         if columns.any()
     )

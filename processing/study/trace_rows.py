@@ -1,4 +1,4 @@
-"""One row from the breaths of a spectrometer's trace or a capnogram: a sample of the study, or a new one."""
+"""One row from the breaths of a spectrometer's trace or a capnogram."""
 
 from collections.abc import Sequence
 
@@ -6,9 +6,9 @@ import numpy as np
 
 from ...records import Breath, Channel, Description
 from ...records.co2 import co2_column, co2_unit, convert_co2
-from ...records.streams import Array, some_of
+from ...records.streams import Array
 from ..scoring.moments import Moments
-from .table import Feature, MisfitError, Row
+from .table import Feature, MisfitError
 
 CO2_LEVELS = ("end_tidal_co2", "inspired_co2")
 CO2_TIMES = {"rate_per_min": "/min", "inspiration_s": "s", "expiration_s": "s"}
@@ -72,21 +72,3 @@ def into_columns(features: Sequence[Feature], channels: Sequence[Channel], value
             raise MisfitError(f"its {channels[column].label!r} is in {unit!r}, and the study's in {feature.unit!r}")
         factors[place] = convert_co2(1.0, unit, feature.unit)
     return np.concatenate([values, np.full((*values.shape[:-1], 1), np.nan)], axis=-1)[..., columns] * factors
-
-
-def trace_row(features: Sequence[Feature], description: Description, breaths: Sequence[Breath]) -> Row:
-    """A new trace in the columns of a table, from its breaths so far. A trace of the table gets exactly its row.
-
-    The breaths must have been selected by the table's method. Raises MisfitError, or NoBreathError while there is none.
-    """
-    if description.kind not in ("ms", "co2"):
-        raise MisfitError("this is a GC run, and the features are those of a trace")
-    used = counting(breaths)
-    channels = channels_of(description, used[0].co2_unit if used else None)
-    measured = ~np.isnan(into_columns(features, channels, np.zeros(len(channels))))
-    if not measured.any():
-        raise MisfitError(f"it has none of the study's channels, such as {some_of([f.label for f in features], NAMED)}")
-    if not used:
-        raise NoBreathError("no breath has been found")
-    values = into_columns(features, channels, over_breaths(description, used, breath_values(description, used)))
-    return Row(values, ~np.isnan(values), measured, poor_breaths(used))

@@ -9,7 +9,7 @@ from .table import Feature, MisfitError
 
 USUAL = 0.75  # a feature is usual if this share of the table's runs had it
 FEWEST_USUAL = 4  # with fewer, their absence may be chance
-LEAST_FOUND = 0.25  # of the usual features. Look-alikes alone give another method's run about a tenth.
+LEAST_FOUND = 0.25  # of the usual features. Look-alikes alone gave a sixth, in a real list whose times were wrong.
 
 
 def require_usual(features: Sequence[Feature], detected: Mask, noun: str) -> None:

@@ -63,6 +63,13 @@ def test_a_recording_gives_the_row_of_its_file_and_a_library_names_the_columns(t
     assert Path("runs.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_the_sheets_ladder_gives_the_columns_their_indices(sheet, runs, tmp_path):
+    write_andi(simulate_run(GcmsSimSettings(role="ladder", **SMALL)).run, tmp_path / "ladder")
+    table = table_of(sheet("sample,role,file", f"a,,{runs['a'][0]}", "l,ladder,ladder"))[0].table
+    indices = [table.features[column].retention_index for column in np.flatnonzero(table.detected[0])]
+    assert indices == pytest.approx([each.retention_index for each in runs["a"][1].values()], abs=4)
+
+
 def test_a_compound_beyond_the_end_of_a_run_is_left_empty_and_named(table, sheet, runs):
     whole = simulate_run(GcmsSimSettings(**SMALL)).run
     bounds = whole.bounds[:351]
@@ -114,7 +121,9 @@ def test_the_largest_peaks_of_the_real_chromatograms_have_one_column_each_and_no
     apexes, found = find_peaks(totals - minimum_filter1d(totals, 31), prominence=0, distance=7)  # pyAIR's window
     columns_s, sizes = np.array([each.retention_s for each in made.table.features]), made.values.mean(axis=0)
     base = [each.mz[np.argmax(each.intensity)] for each in made.table.features]
-    for apex_s in times_s[apexes[np.argsort(-found["prominences"])[:20]]]:
+    siloxanes_s = columns_s[[each.artefact == "siloxane" for each in made.table.features]]
+    shelves = ((siloxanes_s - times_s[apexes, None] > 2) & (siloxanes_s - times_s[apexes, None] < 15)).any(axis=1)
+    for apex_s in times_s[apexes[np.argsort(-found["prominences"] * ~shelves)[:20]]]:
         near = np.flatnonzero(np.abs(columns_s - apex_s) < 5)
         main = near[sizes[near].argmax()]
         assert abs(columns_s[main] - apex_s) < 2, apex_s

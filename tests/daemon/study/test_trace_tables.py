@@ -2,19 +2,22 @@
 
 from pathlib import Path
 
+import msgspec
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from breathd.daemon.settings import InstrumentSettings
 from breathd.processing import Analysis, Pipeline
 from breathd.processing.study.table import Fault, Feature, MisfitError
 from breathd.processing.study.trace_digest import MOST_SCANS, digest_air
-from breathd.processing.study.trace_rows import NoBreathError, trace_row
+from breathd.processing.study.trace_rows import into_columns
 from breathd.records import Breath, Scans
 
-from support.capnograms import breaths_of, described, simulated
+from support.capnograms import breaths_of, simulated
 from support.desk import Peer
+from support.gated_pairs import cms_pair
 from support.needs import real_data
 from support.processes import json_lines
 from support.studies import table_of
@@ -31,6 +34,11 @@ def air(seconds=20):
 def breaths_in(scans):
     pipeline = Pipeline(DESCRIPTION)
     return [each for each in pipeline.feed(scans) + pipeline.finish() if isinstance(each, Breath)]
+
+
+def mean_of(breaths):
+    good = [each for each in breaths if each.quality == "good"]
+    return np.average([list(each.intensity.values()) for each in good], axis=0, weights=[each.scans for each in good])
 
 
 @pytest.fixture
@@ -53,9 +61,7 @@ def test_a_breath_has_its_selected_scans_and_its_own_air_and_a_background_all_it
     own, room = table.breaths
     np.testing.assert_allclose(own.scans.mean(axis=0), table.values[0])
     assert (len(own.exhaled), len(room.exhaled), len(room.air_scans)) == (7, 0, 100)
-    np.testing.assert_array_equal(
-        trace_row(table.features, DESCRIPTION, breaths_in(breathing(30))).values, table.values[0]
-    )
+    np.testing.assert_allclose(table.values[0], mean_of(breaths_in(breathing(30))))
 
 
 def test_the_method_decides_the_value(sheet, traces):
@@ -108,6 +114,21 @@ def test_a_recording_gives_the_row_of_its_file_and_a_reprocessing_that_of_its_se
     assert "row 4: sample 'c': no breath was found" in done.err
 
 
+def test_a_gated_recording_is_gated_again(sheet, desk):
+    pair = cms_pair(seconds=40)
+    desk.restart(instruments={"cms": InstrumentSettings(capnograph="capno")})
+    peers = [Peer(desk, "capno", description=pair.co2_description), Peer(desk, description=pair.description)]
+    for peer, scans in zip(peers, (pair.co2, pair.scans), strict=True):
+        peer.hello()
+        peer.stream_in(scans, 50)
+    peers[1].end()
+    breaths = [msgspec.convert(each, Breath) for each in desk.results("breath", instrument="cms")]
+    assert "co2" in {each.gating for each in breaths}
+    recording = next(each["recording"] for each in desk.recordings() if each["instrument"] == "cms")
+    table = table_of(sheet("sample,recording", f"a,{recording}"), data=desk.folder)[0].table
+    np.testing.assert_allclose(table.values[0], mean_of(breaths), rtol=1e-9)
+
+
 def test_a_capnogram_gives_its_vital_signs_in_the_unit_of_most(sheet, tmp_path):
     scans, _ = simulated("rest", 40)
     for name, unit, scale in (("a", "mmHg", 1), ("b", "mmHg", 1), ("c", "kPa", 0.133322)):
@@ -119,7 +140,6 @@ def test_a_capnogram_gives_its_vital_signs_in_the_unit_of_most(sheet, tmp_path):
         np.mean([each.end_tidal_co2 for each in breaths if each.quality == "good"])
     )
     np.testing.assert_allclose(made.values[0], made.values[1], rtol=1e-3)
-    np.testing.assert_allclose(trace_row(made.table.features, described(), breaths).values, made.values[1])
 
 
 def test_real_exhalations_are_far_above_their_own_air_in_acetone_and_isoprene(sheet):
@@ -128,15 +148,9 @@ def test_real_exhalations_are_far_above_their_own_air_in_acetone_and_isoprene(sh
     assert (folds[:, :2] > 6).all() and (folds[:, 2] < 1.5).all()
 
 
-def test_a_new_trace_that_does_not_fit_is_told_why():
-    breaths = breaths_in(breathing(15))
-    row = trace_row([Feature(label="59"), Feature(label="137")], DESCRIPTION, breaths)
-    assert (row.measured.tolist(), row.values[0]) == ([True, False], pytest.approx(1050, rel=0.03))
-    with pytest.raises(NoBreathError):
-        trace_row([Feature(label="59")], DESCRIPTION, [])
-    for feature, reason in ((Feature(label="137"), "none of the study's"), (Feature(label="59", unit="ppb"), "'cps'")):
-        with pytest.raises(MisfitError, match=reason):
-            trace_row([feature], DESCRIPTION, breaths)
+def test_a_channel_in_another_unit_is_refused():
+    with pytest.raises(MisfitError, match="'59' is in 'cps', and the study's in 'ppb'"):
+        into_columns([Feature(label="59", unit="ppb")], DESCRIPTION.channels, np.zeros(4))
 
 
 @settings(max_examples=15)

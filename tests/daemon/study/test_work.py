@@ -124,6 +124,7 @@ def test_a_folder_is_packed_whole_and_without_its_name():
 def test_a_missing_dask_and_a_missing_scheduler_are_one_line_each(table, sheet, monkeypatch):
     write_csv(Path("a.csv"), breathing(20))
     flags = [sheet("sample,file", "a,a.csv"), "--scheduler", f"tcp://127.0.0.1:{free_port()}"]
+    assert "must look like tcp://HOST:8786" in table(*flags[:2], "foo://127.0.0.1:1").err
     monkeypatch.setattr(cluster, "CONNECT_S", 0.2)
     for cause in ("no Dask scheduler answers there", "pip install 'breathd[dask]'"):
         done = table(*flags)
