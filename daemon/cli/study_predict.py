@@ -69,7 +69,7 @@ def _predictions(study: StudyInput, models: dict[str, str]) -> "dict[Sample, lis
     from ...processing.study.model.named import named_models
     from ..study.predicting import Asked, Predictions, predict_sample
     from ..study.samples import RowErrors
-    from ..study.tabling import _readable as readable
+    from ..study.tabling import readable
     from ..study.work import Work
     from .study_progress import reporting
 
