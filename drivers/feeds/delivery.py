@@ -2,7 +2,8 @@
 
 from ...records import wire
 from ..link.backlogs import Greeting, ending
-from ..link.sender import Parcel, Sender, block_rows, now_ms
+from ..link.parcel import Parcel
+from ..link.sender import Sender, block_rows, now_ms
 from .run import FollowedRun
 
 PREVIEWED_PIECES = 20  # more than one read of a growing file gives; what is older is not current

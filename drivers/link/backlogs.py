@@ -9,7 +9,8 @@ import msgspec
 import numpy as np
 
 from ...records import InputError, Scans, wire
-from .sender import Parcel, block_rows, now_ms
+from .parcel import Parcel
+from .sender import block_rows, now_ms
 
 CHUNK_BYTES = 2**18  # fixed for good, since a resumed stream finds its place in the file from `seq` alone
 OVERDUE_WAIT_S = 0.02  # a scan is overdue while the window is full or the daemon is away, or if it has just fallen due

@@ -6,17 +6,18 @@ import logging
 import socket
 import threading
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Self
 
 from ...records import Description, InputError, Scans, wire
 from ...records.recordings import RecordingPlan, check_name
 from .backlogs import ending
 from .clock import now_ms, skew_ms
 from .key import keyed
-from .sender import DEFAULT_ENDPOINT, Parcel, RefusedError, Sender, block_rows, check_endpoint
+from .parcel import Parcel
+from .sender import DEFAULT_ENDPOINT, RefusedError, Sender, check_endpoint
 from .spool import Spool, default_folder, spool_path
 from .spool_rows import SpooledStream
-from .spooled import BehindError, Recent, SpoolBacklog
+from .spooled import BehindError, Recent, SpoolBacklog, Taken
 
 log = logging.getLogger(__name__)
 
@@ -24,23 +25,6 @@ LEAST_DOWNTIME_S = 0.001  # keeps times rising when the wall clock was set back 
 CLOSE_S = 2.0
 ABANDONED = "the driver stopped during the run, and came back with another"
 FULL = "the driver's spool was full"
-
-
-class _Taken(NamedTuple):
-    """Scans on the stream's clock, with the wall times of the last of them and of their sending."""
-
-    scans: Scans
-    last_ms: float
-    made_ms: float
-    skew_ms: float
-
-    def parcels(self, stream: SpooledStream) -> list[Parcel]:
-        rows, parcels = block_rows(stream.description), list[Parcel]()
-        for seq, row in enumerate(range(0, len(self.scans), rows), start=stream.seq + 1):
-            time_ms = self.last_ms - 1000 * float(self.scans.t_s[-1] - self.scans.t_s[row])
-            header, frame = wire.pack_scans(stream.id, seq, time_ms, self.scans[row : row + rows])
-            parcels.append(Parcel(header, frame, self.made_ms, self.skew_ms))
-        return parcels
 
 
 class Link:
@@ -75,7 +59,7 @@ class Link:
         self._connect = connect
         self._spool = Spool(default_folder() if spool is None else Path(spool), instrument, spool_limit_mb)
         self._recent = Recent()
-        self._dropped: _Taken | None = None  # the last scan, while the spool has no room for any
+        self._dropped: Taken | None = None  # the last scan, while the spool has no room for any
         self._failure: Exception | None = None
         self._closing = threading.Event()
         self._progress = threading.Condition()
@@ -121,7 +105,7 @@ class Link:
         if not (first_ms >= 0 and last_ms < 1000 * wire.MAX_TIME_S):
             raise InputError(f"these scans would begin at {first_ms} ms, which is no UTC epoch time")
         shift_s = self._go_on(float(scans.t_s[0]), first_ms, at_skew_ms) if self._shift_s is None else self._shift_s
-        taken = _Taken(Scans(scans.t_s + shift_s, scans.values), last_ms, made_ms, at_skew_ms)
+        taken = Taken(Scans(scans.t_s + shift_s, scans.values), last_ms, made_ms, at_skew_ms)
         wire.check_times(taken.scans, float(self._dropped.scans.t_s[-1]) if self._dropped else self._stream.last_s)
         if self._shift_s is None and self._stream.last_s is not None:
             self.gap("the driver was not running")
@@ -145,13 +129,13 @@ class Link:
             return 0.0
         return stream.last_s + max((first_ms - stream.last_ms) / 1000, LEAST_DOWNTIME_S) - first_s
 
-    def _keep(self, taken: _Taken) -> None:
+    def _keep(self, taken: Taken) -> None:
         parcels, self._dropped = taken.parcels(self._stream), None
         self._recent.add(parcels)
         stream = self._stream.at_skew(taken.skew_ms)
         self._append(dataclasses.replace(stream, last_s=float(taken.scans.t_s[-1]), last_ms=taken.last_ms), parcels)
 
-    def _drop(self, taken: _Taken) -> None:
+    def _drop(self, taken: Taken) -> None:
         """The newest are the ones to go, so that what is kept is in one piece."""
         if self._dropped is None:
             log.error("%s is full, so scans are lost until it has room; they are recorded as a gap", self._spool.path)

@@ -6,9 +6,7 @@ import re
 import socket
 import time
 from collections import deque
-from dataclasses import dataclass
 from itertools import islice
-from typing import Protocol
 
 import msgspec
 import zmq
@@ -17,6 +15,7 @@ from ...records import Description, InputError, wire
 from .clock import now_ms, skew_ms, steady_ms, step_ms
 from .dealer import Dealer, dealer_to
 from .key import keyed
+from .parcel import Backlog
 
 log = logging.getLogger(__name__)
 
@@ -30,53 +29,11 @@ BLOCK_BYTES = 2**16
 IMS_BLOCK_BYTES = 2**19  # one spectrum nearly fills the other, and most of the daemon's work on it is for each block
 SILENCE_S = 10.0  # the daemon answers every heartbeat, so this long without a word is a dead connection
 RETRY_S = 0.5  # between attempts that the daemon turns down
-LATE_S = 1.0  # a block that waited this long for a connection is no longer current
 PATIENCE_S = 2.0  # a daemon that starts at the same moment is not worth a warning
 
 
 class RefusedError(InputError):
     """The daemon calls a message invalid, so sending it again cannot help."""
-
-
-@dataclass(frozen=True, slots=True)
-class Parcel:
-    """A numbered message that is kept until it is acknowledged."""
-
-    header: wire.Sequenced
-    frame: bytes
-    made_ms: float
-    skew_ms: float | None = None  # of the wall clock that its times are on, where a step since then is to be undone
-
-    def for_sending(self, skew_ms: float, accepted_ms: float) -> list[bytes]:
-        header, by_ms = self.header, step_ms(self.skew_ms, skew_ms)
-        if isinstance(header, wire.Block | wire.Completion):
-            late = accepted_ms - (self.made_ms + by_ms) > 1000 * LATE_S
-            header = msgspec.structs.replace(header, time_ms=max(0.0, header.time_ms + by_ms), late=late)
-        return [wire.encode(header), *([self.frame] if isinstance(header, wire.Block | wire.Chunk) else [])]
-
-
-class Backlog(Protocol):
-    """Where a stream's unacknowledged messages come from."""
-
-    def hello(self) -> wire.Hello: ...
-
-    def resume(self, ack: wire.Ack) -> None:
-        """The daemon has answered a hello, and wants what follows `ack.seq`."""
-
-    def release(self, seq: int) -> None:
-        """The messages up to `seq` are committed."""
-
-    def get(self, seq: int) -> Parcel | None:
-        """That message, if it exists yet."""
-
-    def waiting(self, seq: int) -> int:
-        """How many messages are ready after `seq`."""
-        ...
-
-    def preview(self) -> Parcel | None:
-        """The next block of current scans, for a daemon that stores none just now. Its `seq` means nothing."""
-
-    def spool_bytes(self) -> int: ...
 
 
 def block_rows(description: Description) -> int:

@@ -19,8 +19,8 @@ import platformdirs
 from ...records import Description, InputError, wire
 from ...records.recordings import RecordingPlan
 from .clock import now_ms, skew_ms
+from .parcel import Parcel
 from .salvage import Wreck, set_aside
-from .sender import Parcel
 from .spool_file import NoRoomError, SpoolFile
 from .spool_rows import DamageError, SpooledStream
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ...records import InputError
 from . import spool_rows as rows
-from .sender import Parcel
+from .parcel import Parcel
 from .spool_rows import HEAD, MESSAGE, MIGRATIONS, PROGRESS, DamageError, Row, SpooledStream
 
 FORMAT = len(MIGRATIONS)

@@ -10,7 +10,7 @@ import msgspec
 from ...records import Description, InputError, wire
 from ...records.recordings import RecordingPlan
 from .clock import boot, step_ms
-from .sender import Parcel
+from .parcel import Parcel
 
 # Each takes a spool from the format of its index to the next.
 MIGRATIONS = (

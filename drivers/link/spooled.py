@@ -1,16 +1,19 @@
-"""One stream of a spool, as a sender sees it."""
+"""A live stream on its way: scans made into parcels, and the spool as a sender sees it."""
 
 import dataclasses
 import logging
 import time
 from collections import deque
+from typing import NamedTuple
 
 import msgspec
 
-from ...records import wire
+from ...records import Scans, wire
 from .clock import now_ms, skew_ms
-from .sender import Parcel
+from .parcel import Parcel
+from .sender import block_rows
 from .spool import Spool
+from .spool_rows import SpooledStream
 
 log = logging.getLogger(__name__)
 
@@ -21,6 +24,23 @@ RECENT_BLOCKS = 64
 
 class BehindError(Exception):
     """The daemon has more of the stream than the spool knew of, so the spool's next numbers are taken."""
+
+
+class Taken(NamedTuple):
+    """Scans on the stream's clock, with the wall times of the last of them and of their sending."""
+
+    scans: Scans
+    last_ms: float
+    made_ms: float
+    skew_ms: float
+
+    def parcels(self, stream: SpooledStream) -> list[Parcel]:
+        rows, parcels = block_rows(stream.description), list[Parcel]()
+        for seq, row in enumerate(range(0, len(self.scans), rows), start=stream.seq + 1):
+            time_ms = self.last_ms - 1000 * float(self.scans.t_s[-1] - self.scans.t_s[row])
+            header, frame = wire.pack_scans(stream.id, seq, time_ms, self.scans[row : row + rows])
+            parcels.append(Parcel(header, frame, self.made_ms, self.skew_ms))
+        return parcels
 
 
 class Recent:

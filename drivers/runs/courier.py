@@ -20,7 +20,8 @@ from ...records import Description, InputError, wire
 from ...records.recordings import RecordingPlan, check_name
 from ...records.streams import Kind
 from ..link.backlogs import ChunkBacklog, Failure, Greeting, ScanBacklog, after
-from ..link.sender import LATE_S, Sender, check_endpoint, now_ms
+from ..link.parcel import LATE_S
+from ..link.sender import Sender, check_endpoint, now_ms
 from .growing import GrowingMea
 from .ledger import Ledger, Seen, Sent, Unfinished
 from .run import BytesRun, Run, ScanRun

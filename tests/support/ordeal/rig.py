@@ -38,12 +38,15 @@ class Rig:
     def __init__(self, lab, stack, small):
         """A `small` one has two drivers, and needs no root. Its live instrument runs faster than real time."""
         self.lab, self.starts, self.disk, self._cramped = lab, [], None, set()
+        self._small = small
         self.broker, self.database = Mosquitto(lab).start(), Influxd(lab).start()
         self.to_broker, self.to_database = MqttProxy(self.broker.port), Proxy(self.database.port)
         (config := lab.folder / "station.toml").write_text(f"""
             reserve_mb = {RESERVE_MB}
             mqtt_url = "mqtt://127.0.0.1:{self.to_broker.port}"
-            influx = {{ url = "http://127.0.0.1:{self.to_database.port}", timeout_s = 5 }}
+            influx.url = "http://127.0.0.1:{self.to_database.port}"
+            influx.timeout_s = 5
+            influx.flush_s = {0.1 if small else 1}
             instruments.gated.capnograph = "capno"
         """)
         self.daemon = Daemon(lab, "--config", config)
@@ -52,7 +55,7 @@ class Rig:
                 self.disk = stack.enter_context(contextlib.closing(SmallDisk(lab.folder / "disk", DISK_MB)))
                 self.daemon.data = self.disk.folder / "data"
         port = self.daemon.zmq_port
-        self.live = [LiveDriver(lab, "cms", "ms", port, 8 if small else 2)]
+        self.live = [LiveDriver(lab, "cms", "ms", port, 12 if small else 2)]
         self.replayers = [Replayer(lab, "capnogram", "co2", port, 20, 120 if small else 600)]
         if not small:
             self.live += [LiveDriver(lab, "gated", "ms", port, 1), LiveDriver(lab, "capno", "co2", port, 1)]
@@ -81,9 +84,11 @@ class Rig:
         ]
         ways = {"driver": random.choice(self.drivers).proxy, "broker": self.to_broker, "database": self.to_database}
         for name, proxy in ways.items():
-            directions = random.choice([["up"], ["down"], ["up", "down"]])
+            # A stall that ends in a cut loses what was on its way. The small rig has only one stall to try that with.
+            directions = ["up"] if self._small else random.choice([["up"], ["down"], ["up", "down"]])
+            end = partial(_cut_short, proxy) if self._small or random.random() < 0.5 else proxy.mend
             faults.append(Fault(f"{name}'s connection cut", {proxy}, proxy.cut, proxy.mend))
-            faults.append(Fault(f"{name}'s connection stalled", {proxy}, partial(proxy.stall, directions), proxy.mend))
+            faults.append(Fault(f"{name}'s connection stalled", {proxy}, partial(proxy.stall, directions), end))
         if (disk := self.disk) is not None:
             faults.append(Fault("disk at its reserve", {"disk"}, partial(disk.fill, RESERVE_MB * 500_000), disk.empty))
             faults.append(
@@ -96,6 +101,17 @@ class Rig:
         return (self.daemon in but or accepts(self.daemon.http_port)) and all(
             driver in but or driver.is_up() for driver in self.drivers
         )
+
+    def flow(self):
+        """A condition: that scans have come since now, and that both outputs are connected."""
+        counts = []
+
+        def flowing():
+            status = self.daemon.status()
+            counts.extend(each["scans"] for each in status["instruments"] if each["instrument"] == self.live[0].name)
+            return counts and counts[-1] > counts[0] and status["mqtt"]["connected"] and status["influx"]["connected"]
+
+        return flowing
 
     def tend(self, but, more=True):
         assert self.daemon in but or self.daemon.process.poll() is None, self.daemon.log[-3000:]
@@ -117,7 +133,7 @@ class Rig:
 
     def _start_daemon(self):
         daemon = self.daemon
-        daemon.process = self.lab.spawn("run", "--data", daemon.data, *daemon.ports, *daemon.flags)
+        daemon.process = self.lab.spawn("run", "--data", daemon.data, "--station", "ward", *daemon.ports, *daemon.flags)
         self._cramp(daemon, daemon in self._cramped)
 
     def _restart_when_full(self):
@@ -143,3 +159,8 @@ class Rig:
         if owner.process.poll() is None:
             _, hard = resource.prlimit(owner.process.pid, resource.RLIMIT_FSIZE)
             resource.prlimit(owner.process.pid, resource.RLIMIT_FSIZE, (CRAMPED_BYTES if cramped else hard, hard))
+
+
+def _cut_short(proxy):
+    proxy.cut()
+    proxy.mend()

@@ -12,6 +12,7 @@ from support.ordeal.rig import Rig
 
 LONG_S, LONG_SHARE = (11.0, 16.0), 0.08  # past every timeout: a driver's 10 s, and the broker's keep-alive
 RECOVERING_SHARE = 0.25  # of the faults, which do not wait until what was killed is running again
+BRIEF_S = 0.5  # in a small rig, whose live instrument has a breath each third of a second
 PATIENCE_S = 300.0
 
 
@@ -27,7 +28,7 @@ def ordeal(lab, count, seed, small=False, say=lambda _: None):
     with contextlib.ExitStack() as stack:
         rig = Rig(lab, stack, small)
         stack.callback(lab.close)  # before the disk goes
-        _deal(rig, count, random.Random(seed), 0.1 if small else 1.0, report, say)
+        _deal(rig, count, random.Random(seed), small, report, say)
         say("the faults are over")
         _settle(rig)
         audit.audit(rig, report)
@@ -36,8 +37,11 @@ def ordeal(lab, count, seed, small=False, say=lambda _: None):
     return report
 
 
-def _deal(rig, count, chance, scale, report, say):
-    """Every sort comes once before any comes again, and several can last at once."""
+def _deal(rig, count, chance, small, report, say):
+    """Every sort comes once before any comes again, and several can last at once.
+
+    A small rig has few, so each comes alone and while all is flowing, where it can do the most harm.
+    """
     active, deck = [], []
 
     def busy():
@@ -53,22 +57,26 @@ def _deal(rig, count, chance, scale, report, say):
             if condition():
                 return
             assert time.monotonic() < deadline_s, f"gave up waiting for {what}"
-            time.sleep(0.02)
+            time.sleep(0.05)
 
     wait_until(lambda: rig.is_up(set()), "the drivers")
     for number in range(1, count + 1):
         if not deck:
             chance.shuffle(deck := rig.faults(chance))
-        fault, due_s = deck.pop(), time.monotonic() + scale * chance.uniform(0.3, 3)
-        lasts_s = chance.uniform(*LONG_S) if scale == 1 and chance.random() < LONG_SHARE else chance.uniform(0.3, 4)
-        wait_until(lambda fault=fault, due_s=due_s: time.monotonic() >= due_s and not fault.parts & busy(), "its turn")
-        if chance.random() >= RECOVERING_SHARE:
-            wait_until(lambda: rig.is_up(busy()), "a restart")
+        fault, due_s = deck.pop(), time.monotonic() + chance.uniform(0.3, 3)
+        lasts_s = BRIEF_S if small else chance.uniform(*LONG_S if chance.random() < LONG_SHARE else (0.3, 4))
+        if small:
+            wait_until(lambda: not active and rig.is_up(set()), "a restart")
+            wait_until(rig.flow(), "scans and results to flow")
+        else:
+            wait_until(lambda f=fault, due_s=due_s: time.monotonic() >= due_s and not f.parts & busy(), "its turn")
+            if chance.random() >= RECOVERING_SHARE:
+                wait_until(lambda: rig.is_up(busy()), "a restart")
         if chance.random() < 0.2 and rig.daemon not in busy() and rig.is_up(set(rig.drivers)):
             rig.start_recording()
         say(f"{number}: {fault.name} for {lasts_s:.1f} s")
         fault.strike()
-        active.append((time.monotonic() + max(scale, 0.4) * lasts_s, fault))
+        active.append((time.monotonic() + lasts_s, fault))
         report.faults[fault.name] += 1
     wait_until(lambda: not active and rig.is_up(set()), "the last fault's end")
 
