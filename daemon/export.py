@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ..records import InputError
 from ..records.streams import some_of
 from ..storage import fhir, msp
-from ..storage.columns import Columns, Survey, scan_columns
+from ..storage.columns import Columns, Survey, result_columns, scan_columns
 from ..storage.export import csv_lines, json_lines
 from ..storage.export import stored_kinds as stored_kinds
 from ..storage.store import Row, Store
@@ -37,8 +37,8 @@ FORMATS = {
 }
 
 
-def format_of_name(name: str) -> str:
-    return next((form for form, each in FORMATS.items() if name.lower().endswith(each.suffix.lower())), "jsonl")
+def format_of_name(name: str) -> str | None:
+    return next((form for form, each in FORMATS.items() if name.lower().endswith(each.suffix.lower())), None)
 
 
 class Export:
@@ -86,8 +86,7 @@ class Export:
     def _pieces(self, form: str) -> Iterator[str] | Iterator[bytes]:
         match form:
             case "csv":
-                names = list(self._columns()) if self._kind == "scan" else Survey(self.rows()).names
-                return csv_lines(self.rows(), names)
+                return csv_lines(self.rows(), list(self._columns()))
             case "xlsx":
                 return workbook_chunks(self._tables())
             case "parquet":
@@ -125,7 +124,9 @@ class Export:
 
     def _columns(self) -> Columns:
         """Those of results are known only by reading them all."""
-        return scan_columns(self._labels, bool(self._runs)) if self._kind == "scan" else Survey(self.rows()).columns
+        if self._kind == "scan":
+            return scan_columns(self._labels, bool(self._runs))
+        return result_columns(self._kind, self.rows())
 
     def _tables(self) -> dict[str, tuple[Columns, Iterable[Row]]]:
         if self._kind is not None:
@@ -134,7 +135,7 @@ class Export:
         for row in self.rows():
             surveys[row["kind"]].add(row)
         tables = {kind: (survey.columns, self._results(kind)) for kind, survey in surveys.items()}
-        return {**tables} or {"results": (Survey().columns, ())}
+        return {**tables} or {"results": (result_columns(None, ()), ())}
 
     def _one_of_spectra(self) -> Row:
         found = self._recordings("ms", "gcms")

@@ -10,12 +10,11 @@ import numpy as np
 
 from ..records import Description, InputError, MassRun, Scans
 from ..storage import mzml
+from ..storage.columns import PRIVATE
 from ..storage.store import Row, Store
 from .version import VERSION
 
 CHANNELS_AT_ONCE = 16  # a chromatogram is written whole, so each of them is in memory whole
-
-_PRIVATE = ("subject", "source", "pair")
 
 
 def _stored_run(store: Store, recording: str) -> MassRun:
@@ -36,7 +35,7 @@ def _spectra_of_run(run: MassRun) -> Iterator[mzml.Spectrum]:
 def run_scans(store: Store, row: Row) -> Iterator[Row]:
     """Each scan of a GC-MS run has masses of its own, so they are lists and not a column each."""
     run = _stored_run(store, row["recording"])
-    private = {field: row[field] for field in _PRIVATE if row[field] is not None}
+    private = {field: row[field] for field in PRIVATE if row[field] is not None}
     for index, (retention_s, mz, intensity) in enumerate(_spectra_of_run(run)):
         t_s = retention_s - float(run.retention_s[0])
         yield {
@@ -55,7 +54,7 @@ def run_scans(store: Store, row: Row) -> Iterator[Row]:
 def mzml_run(store: Store, row: Row, tick: Callable[[], None]) -> mzml.Run:
     """`tick` is called for each block that is read."""
     recording, description = row["recording"], store.description(row["recording"])
-    facts = {field: row[field] for field in ("instrument", "role", *_PRIVATE) if row[field] is not None}
+    facts = {field: row[field] for field in ("instrument", "role", *PRIVATE) if row[field] is not None}
     made = partial(mzml.Run, id=recording, version=VERSION, facts=facts | {"origin": description.origin})
     if description.kind == "gcms":
         run = _stored_run(store, recording)

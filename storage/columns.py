@@ -15,6 +15,8 @@ Columns = dict[str, ColumnType]
 
 TIME = "time_utc"  # `time_ms` once more, in the format's own type for times
 _HEAD: Columns = {"kind": "text", "id": "text", "instrument": "text", "recording": "text", "time_ms": "int"}
+PRIVATE = ("subject", "source", "pair")  # what every row gains from its recording
+_PRIVATE_COLUMNS: Columns = dict.fromkeys(PRIVATE, "text")
 _PLAIN: dict[type, ColumnType] = {bool: "bool", int: "int", float: "float"}
 _DECLARED: dict[type, ColumnType] = {inspect.BoolType: "bool", inspect.IntType: "int", inspect.FloatType: "float"}
 
@@ -37,12 +39,17 @@ def as_text(value: Any) -> str | None:
 def scan_columns(labels: Iterable[str], spectra: bool = False) -> Columns:
     """`spectra` is for GC-MS, whose scans each have masses of their own."""
     columns: Columns = {**_HEAD, "t_s": "float", "retention_s": "float"}
-    columns |= {"subject": "text", "source": "text", "pair": "text"}
+    columns |= _PRIVATE_COLUMNS
     if spectra:
         columns |= {"mz": "numbers", "abundance": "numbers"}
     for label in labels:
         columns[f"intensity.{label}"] = "float"
     return columns
+
+
+def result_columns(kind: str | None, rows: Iterable[Row]) -> Columns:
+    """With no rows, the plain fields that the kind can have, so that a script which names a column still runs."""
+    return Survey(rows).columns or _HEAD | _declared(kind) | _PRIVATE_COLUMNS
 
 
 class Survey:
@@ -64,16 +71,11 @@ class Survey:
                         ["text"] if isinstance(cell, list) else _type_of(cell)
                     )
             else:
-                self._plain.setdefault(field, set()).update(declared.get(field) or _type_of(value))
-
-    @property
-    def names(self) -> list[str]:
-        return [*self._plain, *self._mapped]
+                self._plain.setdefault(field, set()).update([declared[field]] if field in declared else _type_of(value))
 
     @property
     def columns(self) -> Columns:
-        """With no rows, those that every result has."""
-        return {name: _common(types) for name, types in (self._plain | self._mapped).items()} or dict(_HEAD)
+        return {name: _common(types) for name, types in (self._plain | self._mapped).items()}
 
 
 def _type_of(value: Any) -> Iterator[ColumnType]:
@@ -88,11 +90,16 @@ def _common(types: set[ColumnType]) -> ColumnType:
 
 
 @cache
-def _declared(kind: str | None) -> dict[str, tuple[ColumnType]]:
+def _declared(kind: str | None) -> Columns:
     """From the record, so that a column has the same type in an export where it happens to be empty."""
     infos = (inspect.type_info(each) for each in Result.__subclasses__() if each.tag() == kind)
     fields = (field for info in infos if isinstance(info, inspect.StructType) for field in info.fields)
-    return {field.name: (_declared_type(field.type),) for field in fields}
+    return {field.name: _declared_type(field.type) for field in fields if not _is_mapping(field.type)}
+
+
+def _is_mapping(info: inspect.Type) -> bool:
+    choices = info.types if isinstance(info, inspect.UnionType) else (info,)
+    return any(isinstance(each, inspect.DictType | inspect.StructType) for each in choices)
 
 
 def _declared_type(info: inspect.Type) -> ColumnType:

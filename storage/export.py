@@ -6,8 +6,8 @@ from typing import Any, TextIO
 
 import msgspec
 
-from ..records import Result
-from .columns import Survey, cells
+from ..records import InputError, Result
+from .columns import cells
 from .store import Row
 
 # A spreadsheet would run a cell that begins with one of these.
@@ -18,17 +18,24 @@ def stored_kinds() -> list[str]:
     return sorted({each.tag() for each in Result.__subclasses__() if each.stored} - {"hit"})
 
 
+def check_kind(kind: str | None, *others: str, called: str = "kind") -> None:
+    """`others` are allowed beside the stored results."""
+    if kind in (None, *(kinds := sorted([*others, *stored_kinds()]))):
+        return
+    if any(each.tag() == kind and not each.stored for each in Result.__subclasses__()):
+        raise InputError(
+            f"{called} must be one of the stored kinds: the live waveform and heat map are not stored, "
+            "and 'scan' gives the scans that they came from"
+        )
+    raise InputError(f"{called} is {str(kind)[:80]!r}, and must be one of {', '.join(kinds)}")
+
+
 def write_jsonl(rows: Iterable[Row], out: TextIO) -> None:
     out.writelines(json_lines(rows))
 
 
 def json_lines(rows: Iterable[Row]) -> Iterator[str]:
     return (msgspec.json.encode(row).decode() + "\n" for row in rows)
-
-
-def columns_of(rows: Iterable[Row]) -> list[str]:
-    """Every column that `write_csv` needs for these rows: plain fields first, then those from mappings."""
-    return Survey(rows).names
 
 
 def write_csv(rows: Iterable[Row], columns: list[str], out: TextIO) -> None:

@@ -37,27 +37,27 @@ def export(
     json: Annotated[bool, Option("--json", help="The same as --format jsonl.")] = False,
 ) -> None:
     """Write stored results or raw scans. It works beside a running daemon."""
-    from ...records import InputError, Result
+    from ...records import InputError
     from ...storage import Store
-    from ..export import FORMATS, Export, format_of_name, stored_kinds
+    from ...storage.export import check_kind
+    from ..export import FORMATS, Export, format_of_name
     from ..settings import load_settings
     from .output import destination
     from .terminal import progress, warn
 
-    kinds = sorted(["scan", "run", *stored_kinds()])
-    if any(each.tag() == kind and not each.stored for each in Result.__subclasses__()):
-        raise InputError(
-            "the live waveform and heat map are not stored; --kind scan gives the scans that they came from"
-        )
-    if kind not in (None, *kinds):
-        raise InputError(f"--kind is {kind!r}, and must be one of {', '.join(kinds)}")
+    check_kind(kind, "run", "scan", called="--kind")
+    if kind == "run" and (recording is None or output is None or format_ or json):
+        raise InputError("--kind run writes one file as it came, so it takes --recording and -o, and no format")
+    folder, output = load_settings(config, data=data).data, None if output == Path("-") else output
     if kind == "run":
-        if recording is None or output is None or format_ or json:
-            raise InputError("--kind run writes one file as it came, so it takes --recording and -o, and no format")
-        with Store(load_settings(config, data=data).data) as store, destination(output) as out:
+        with Store(folder) as store, destination(output) as out:
             out.buffer.writelines(store.run_file(recording))
         return
-    format_ = (format_ or (format_of_name(output.name) if output and not json else "jsonl")).lower()
+    if output is not None and not format_ and not json:
+        format_ = format_of_name(output.name)
+        if format_ is None and output.suffix:
+            warn([f"{output}: its suffix names no format, so it gets JSON Lines; --format chooses another"])
+    format_ = (format_ or "jsonl").lower()
     if format_ not in FORMATS or (json and format_ != "jsonl"):
         allowed = "jsonl with --json" if json else f"one of {', '.join(FORMATS)}"
         raise InputError(f"--format is {format_!r}, and must be {allowed}")
@@ -65,7 +65,7 @@ def export(
     if on_screen and FORMATS[format_].binary:
         raise InputError(f"{format_} is not text; name a file with -o")
 
-    with Store(load_settings(config, data=data).data) as store, progress("exporting", draw=not on_screen) as done:
+    with Store(folder) as store, progress("exporting", draw=not on_screen) as done:
         chosen = Export(store, kind, instrument, recording, lambda: done(store.progress))
         with destination(output) as out, closing(chosen.chunks(format_)) as chunks:
             out.buffer.writelines(chunks)

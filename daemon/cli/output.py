@@ -2,13 +2,16 @@
 
 import os
 import shutil
+import signal
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
 from ...records import InputError
+from ...storage.schema import FILE_NAME
 
 
 @contextmanager
@@ -19,10 +22,12 @@ def destination(path: Path | None) -> Iterator[TextIO]:
         yield sys.stdout
         sys.stdout.flush()
         return
+    if Path(os.path.realpath(path)).name in (FILE_NAME, f"{FILE_NAME}-wal", f"{FILE_NAME}-shm"):
+        raise InputError(f"{path}: that is a store's own file; choose another name")
     special = path.is_symlink() or (path.exists() and not path.is_file())  # such as a pipe
     partial = path if special else path.with_name(f".breathd-{os.getpid()}-{path.name[-50:]}.partial")
     try:
-        with partial.open("w", encoding="utf-8", newline="") as out:
+        with _unwinding_on_sigterm(), partial.open("w", encoding="utf-8", newline="") as out:
             if not special and path.exists():
                 shutil.copymode(path, partial)  # a file that was kept private stays so
             yield out
@@ -36,3 +41,16 @@ def destination(path: Path | None) -> Iterator[TextIO]:
     finally:
         if not special and partial.is_file():
             partial.unlink()
+
+
+@contextmanager
+def _unwinding_on_sigterm() -> Iterator[None]:
+    """Or `timeout` and systemd would leave the hidden part of a file behind, and with it the subjects' names."""
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)

@@ -15,8 +15,9 @@ from msgspec import Meta
 
 from ...records import InputError
 from ...storage import Store
+from ...storage.export import check_kind
 from ...storage.rows import RecordingRow
-from ..export import FORMATS, Export, stored_kinds
+from ..export import FORMATS, Export
 from .archive import Archive, find
 from .route import Fields
 
@@ -45,8 +46,7 @@ class Downloads:
         self._running = 0
 
     async def export(self, request: web.Request, recording: str, query: ExportQuery) -> web.StreamResponse:
-        if query.kind not in (None, *(kinds := sorted(["run", "scan", *stored_kinds()]))):
-            raise InputError(f"kind is {str(query.kind)[:80]!r}, and must be one of {', '.join(kinds)}")
+        check_kind(query.kind, "run", "scan")
         if query.kind == "run" and query.format:
             raise InputError("the kind 'run' is one file as it came, so it takes no format")
         row, source = await self._archive.read(lambda h: (find(h, recording), h.private(recording).get("source")))

@@ -5,6 +5,7 @@ import hashlib
 import io
 import json
 import re
+import signal
 import threading
 import warnings
 from datetime import UTC, datetime
@@ -20,6 +21,7 @@ from python_calamine import load_workbook
 from typer.testing import CliRunner
 
 from breathd.daemon.cli import app
+from breathd.daemon.cli.output import destination
 from breathd.daemon.web import download
 from breathd.drivers import open_trace, read_run, read_spectra
 from breathd.drivers.simulators.gcms import synthetic_library, write_msp
@@ -256,6 +258,46 @@ def test_what_a_format_cannot_hold_is_refused_and_an_earlier_file_stays(
 def test_a_file_that_was_private_stays_so(export, tmp_path):
     (tmp_path / "a.csv").touch(0o600)
     assert export("a.csv", "--kind", "breath").stat().st_mode & 0o777 == 0o600
+
+
+def test_an_empty_selection_has_the_columns_of_its_kind(data, export):
+    flags = "--kind", "breath", "--instrument", "gc"
+    with export("none.parquet", *flags).open("rb") as file, Store(data.folder) as store:
+        empty, full = fastparquet.ParquetFile(file).to_pandas(), store.frame("breath")
+        types = store.frame("breath", "gc").dtypes
+    plain = [name for name in full if "." not in name]
+    assert empty.empty and set(plain) <= set(empty) and "intensity" not in empty
+    assert types[plain].equals(full.dtypes[plain])
+    assert list(pd.read_csv(export("none.csv", *flags))) == [name for name in empty if name != "time_utc"]
+    assert load_workbook(export("none.xlsx", *flags)).get_sheet_by_index(0).to_python() == [list(empty)]
+
+
+@pytest.mark.parametrize("name", ["breathd.sqlite", "breathd.sqlite-wal"])
+def test_an_export_never_replaces_the_store(data, export, tmp_path, name):
+    (tmp_path / "link.csv").symlink_to(data.folder / name)
+    for path in (data.folder / name, "link.csv"):
+        with pytest.raises(InputError, match="a store's own file"):
+            export(path)
+    assert data.results("breath")
+
+
+def test_a_dash_is_standard_output_and_an_unknown_suffix_is_remarked_on(data, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    arguments = ["export", "--data", str(data.folder), "--kind", "breath", "-o"]
+    dash, other = (CliRunner().invoke(app, [*arguments, name], catch_exceptions=False) for name in ("-", "a.tsv"))
+    assert [(path.name, path.read_bytes()) for path in tmp_path.iterdir()] == [("a.tsv", dash.stdout_bytes)]
+    assert "JSON Lines" in other.stderr and not dash.stderr
+
+
+def test_a_command_that_is_terminated_leaves_no_part_of_its_file(tmp_path):
+    before = signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    try:
+        with pytest.raises(SystemExit, match="143"), destination(tmp_path / "a.csv"):
+            assert signal.getsignal(signal.SIGTERM) != signal.SIG_DFL  # or the next line would end the tests
+            signal.raise_signal(signal.SIGTERM)
+        assert not list(tmp_path.iterdir()) and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def test_a_download_streams_the_same_bytes_and_stops_when_it_is_given_up(data, export):
