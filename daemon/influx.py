@@ -52,6 +52,7 @@ class InfluxOutput:
         self._cursors = {name: reader.cursor(name) for name in (*self._own.result_cursors, *self._own.event_cursors)}
         self._wait_s, self._complaint_due_s = RETRY_S[0], clock.steady_s()
         self._failure: str | None = None
+        self._logged: set[str] = set()  # the causes of this outage
         self._sending_since_s: float | None = None
         self._hurry, self._settled = asyncio.Event(), asyncio.Event()
         # Making a backlog's points would hold up the live waveform, so it is not done on the event loop.
@@ -103,10 +104,12 @@ class InfluxOutput:
                     await self._settled.wait()
 
     def _failed(self, error: Exception, foreseen: bool) -> None:
-        if self._failure is None:
-            message = "cannot write to InfluxDB at %s (%s); results wait in the store"
-            log.warning(message, self._own.url, error, exc_info=not foreseen)
         self.connected, self._failure = False, str(error) or type(error).__name__
+        # A server that comes back and refuses the token is news. What follows the colon may differ each time.
+        if (cause := self._failure.partition(":")[0]) not in self._logged:
+            self._logged.add(cause)
+            message = "cannot write to InfluxDB at %s (%s); results wait in the store"
+            log.warning(message, self._own.url, self._failure, exc_info=not foreseen)
         self._settled.set()
 
     async def _aside(self, job: Callable[..., T], *arguments: Any) -> T:
@@ -139,6 +142,7 @@ class InfluxOutput:
                     self._cursors[name], more = batch.cursor, more or batch.full
             if self._failure is not None:
                 log.info("InfluxDB at %s takes points again", self._own.url)
+                self._logged.clear()
             self.connected, self._failure, self._wait_s = True, None, RETRY_S[0]
             self._settled.set()
             if not more:

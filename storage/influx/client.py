@@ -1,5 +1,6 @@
 """One request to the server at a time, and what its reply means. Importing this takes half a second."""
 
+import base64
 import contextlib
 import gzip
 import ssl
@@ -14,6 +15,7 @@ from .replies import Refusal, Unavailable
 from .settings import InfluxSettings
 
 LONGEST_REASON = 500
+SHORTEST_SECRET = 8  # a placeholder such as "x" would be found in every reply
 LONGEST_WAIT_S = 600.0  # whatever Retry-After says
 
 _TAKEN = (201, 204)  # a 200 is from something else, such as a proxy's page for logging in
@@ -35,6 +37,8 @@ class Client:
     def __init__(self, settings: InfluxSettings, token: str | None) -> None:
         self._settings = settings
         self._has_v2 = True
+        hidden = token if token and len(token) >= SHORTEST_SECRET else None
+        self._secrets = (hidden, base64.b64encode(hidden.encode()).decode()) if hidden else ()
         try:
             context = ssl.create_default_context(cafile=settings.ca_file)
         except OSError as error:
@@ -94,12 +98,20 @@ class Client:
             )
         except ApiException as error:
             retry_after = (error.retry_after or "").strip()
-            return _Reply(error.status or 0, _message(error.body or b"") or error.reason or "", retry_after)
+            message = self._tidy(_message(error.body or b"")) or self._tidy(error.reason or "")
+            return _Reply(error.status or 0, message, retry_after)
         except TimeoutError:
             raise Unavailable(f"no answer in {self._settings.timeout_s:g} s") from None
         except (aiohttp.ClientError, OSError) as error:
-            raise Unavailable(_tidy(str(error)) or type(error).__name__) from None
+            raise Unavailable(self._tidy(str(error)) or type(error).__name__) from None
         return _Reply(status, "this is not how InfluxDB answers a write")
+
+    def _tidy(self, text: str) -> str:
+        """For the log, the status and the store. A proxy's error page may quote the request, with its token."""
+        for secret in self._secrets:
+            text = text.replace(secret, "[token]")
+        start = " ".join(text.split())[:LONGEST_REASON]
+        return "".join(letter if letter.isprintable() else "\ufffd" for letter in start)
 
 
 def _message(body: bytes) -> str:
@@ -110,9 +122,5 @@ def _message(body: bytes) -> str:
             first = data[0] if isinstance(data, list) and data else data
             cause = first.get("error_message") if isinstance(first, dict) else None
             if parts := [str(part) for part in (reply.get("message"), reply.get("error"), cause) if part]:
-                return _tidy(": ".join(parts))
-    return _tidy(body.decode(errors="replace"))
-
-
-def _tidy(text: str) -> str:
-    return " ".join(text.split())[:LONGEST_REASON]
+                return ": ".join(parts)
+    return body.decode(errors="replace")

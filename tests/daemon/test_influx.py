@@ -5,6 +5,7 @@ import contextlib
 import json
 import re
 import sqlite3
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -17,6 +18,8 @@ from breathd.daemon.influx import InfluxOutput
 from breathd.daemon.settings import Settings, load_settings
 from breathd.records import InputError
 from breathd.records.recordings import RecordingPlan
+from breathd.storage.influx.client import Client
+from breathd.storage.influx.replies import Unavailable
 from breathd.storage.influx.settings import InfluxSettings
 from breathd.storage.log import StoreError
 from breathd.storage.reader import Reader
@@ -255,6 +258,20 @@ async def test_a_wrong_password_loses_nothing_and_a_new_one_needs_no_restart(lab
     written, stored = bench.ids("breath")
     assert written == stored != [] and "HTTP 401" in caplog.text and "wrong one" not in caplog.text
     assert [check.outcome for check in await checks()] == ["ok"]
+
+
+async def test_each_cause_of_an_outage_is_logged_once(desk, monkeypatch, caplog):
+    causes = ["no answer", "no answer", "HTTP 401: request 1", "HTTP 401: request 2", "no answer"]
+
+    async def write(*_):
+        if causes:
+            raise Unavailable(causes.pop(0))
+
+    monkeypatch.setattr(influx, "RETRY_S", (0, 0))
+    monkeypatch.setattr(Client, "write", write)
+    async with Bench(desk, SimpleNamespace(url="http://127.0.0.1:1")).output() as output:
+        await until(lambda: output.connected)
+    assert re.findall(r"\((.*)\); results wait", caplog.text) == ["no answer", "HTTP 401: request 1"]
 
 
 def test_variables_and_flags_fill_in_the_table_and_the_token_is_never_shown(tmp_path, monkeypatch):

@@ -37,7 +37,7 @@ async def send():
         await web.TCPSite(runner, "127.0.0.1", 0).start()
         try:
             own = InfluxSettings(url=f"http://127.0.0.1:{runner.addresses[0][1]}", org="a&b", **settings)
-            async with Client(own, "secret") as client:
+            async with Client(own, "top-secret") as client:
                 return await Delivery(client.write, own.batch_points, lambda: ALIVE).send(POINTS)
         finally:
             await runner.cleanup()
@@ -50,7 +50,7 @@ async def test_a_write_names_its_bucket_precision_and_token(send):
     assert await send(lambda _: None, batch_points=8) == {} and send.taken == set(POINTS)
     first, _, _ = send.requests
     assert dict(first.query) == {"org": "a&b", "bucket": "breathd", "precision": "ns"}
-    assert (first.headers["Authorization"], first.headers["Content-Encoding"]) == ("Token secret", "gzip")
+    assert (first.headers["Authorization"], first.headers["Content-Encoding"]) == ("Token top-secret", "gzip")
 
 
 @pytest.mark.parametrize(
@@ -82,6 +82,7 @@ async def test_a_batch_that_is_too_large_is_made_smaller_for_good(send):
         (400, "Client sent an HTTP request to an HTTPS server.", {}, 0),
         (401, '{"code":"unauthorized","message":"unauthorized access"}', {}, 0),
         (403, "", {}, 0),
+        (502, "<pre>Authorization: Token top-secret</pre>\x1b[31m\0", {}, 0),
         (404, '{"code":"not found","message":"bucket \\"breathd\\" not found"}', {}, 0),
         (413, "[]", {}, 0),
         (429, "", {"Retry-After": "30"}, 30),
@@ -97,6 +98,7 @@ async def test_a_fault_that_is_not_the_points_sets_none_aside(send, status, text
     with pytest.raises(Unavailable, match=f"^HTTP {status}: .") as raised:
         await send(lambda _: web.Response(status=status, text=text, headers=headers))
     assert raised.value.wait_s == wait_s and len(send.requests) <= 2 and "secret" not in str(raised.value)
+    assert str(raised.value).isprintable()
 
 
 async def test_a_server_that_stalls_is_given_up(send):
