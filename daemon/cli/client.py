@@ -19,6 +19,12 @@ from ..security.lists import parse_token
 NO_KEYS = (
     f"give --keys DIR, a folder with its {HTTP_TOKEN} and {CA}, or use sudo if they are in {SERVICE_FOLDER.as_posix()}"
 )
+# OpenSSL's X509_V_ERR codes for a certificate that is from the right authority, and is no good all the same.
+_FIXES = {
+    9: "check the clock here and there",
+    10: "run `breathd keys renew certificate` there, and restart the daemon",
+    **dict.fromkeys((62, 64), "give --url a name that `breathd keys list` shows there"),
+}
 
 
 class Unreachable(InputError):
@@ -54,7 +60,11 @@ class Client:
             raise InputError(f"--url takes no user or token; {NO_KEYS}")
         if parts is None or parts.scheme not in ("", "http", "https") or not self._host:
             raise InputError(f"--url is {url!r}, and must look like http://127.0.0.1:8570, or https://... with keys")
-        self._place, self._timeout_s = parts.netloc, timeout_s
+        self._place, self._timeout_s, self._no_keys = parts.netloc, timeout_s, NO_KEYS
+        if keys is not None and not KeyFolder(keys).has(HTTP_TOKEN):
+            self._no_keys = (
+                f"give --keys a folder with its {HTTP_TOKEN} and {CA}: {keys} is none that this user may read"
+            )
         self._ways = [] if parts.scheme == "http" else [_Way(True, each) for each in folders_with(HTTP_TOKEN, keys)]
         if parts.scheme == "https":
             self._ways = self._ways or [_Way(True)]
@@ -87,7 +97,7 @@ class Client:
         if response.status == 401:
             keys = self._ways[0].keys
             cause = f"refuses the token in {keys / HTTP_TOKEN}" if keys else "needs its token"
-            raise InputError(f"the daemon at {self.url} {cause}; {NO_KEYS}")
+            raise InputError(f"the daemon at {self.url} {cause}; {self._no_keys}")
         if response.status != 200:
             raise InputError(answer.get("error", response.reason) if isinstance(answer, dict) else response.reason)
         return answer
@@ -109,7 +119,7 @@ class Client:
             except ssl.SSLError as error:
                 connection.close()
                 if isinstance(error, ssl.SSLCertVerificationError):
-                    distrust = distrust or error
+                    distrust = error if distrust is None or error.verify_code in _FIXES else distrust
                 elif way == self._ways[-1]:
                     raise
             else:
@@ -136,16 +146,16 @@ class Client:
 
     def _distrust(self, error: ssl.SSLCertVerificationError) -> str:
         cause = f"the certificate at {self.url} is not trusted ({error.verify_message.rstrip('.')})"
-        if "expired" in error.verify_message:
-            return f"{cause}; run `breathd keys renew certificate` there, and restart the daemon"
-        if "mismatch" in error.verify_message:
-            return f"{cause}; use a name that `breathd keys list` shows there"
-        return f"{cause}; {NO_KEYS}"
+        if error.verify_code in _FIXES:
+            return f"{cause}; {_FIXES[error.verify_code]}"
+        if (keys := self._ways[0].keys) is not None and keys.has(CA):
+            cause += f": {keys / CA} is another station's, or was renewed after the daemon started"
+        return f"{cause}; {self._no_keys}"
 
     def _silence(self, error: OSError) -> str:
         if isinstance(error, ssl.SSLError):
             return f"what answers at {self.url} does not use TLS; try http://"
         if isinstance(error, ConnectionResetError) and not self._ways[0].tls:
-            return f"the daemon at {self.url} hung up; if it has keys, use https:// and {NO_KEYS}"
+            return f"the daemon at {self.url} hung up; if it has keys, use https:// and {self._no_keys}"
         cause = (error.strerror or str(error)).lower()
         return f"no daemon answers at {self.url} ({cause}); start one, or give --url"

@@ -30,13 +30,13 @@ def _destination(folder: KeyFolder, file: str) -> str | None:
     }.get(file)
 
 
-def report_files(folder: KeyFolder, files: Sequence[str], json: bool, first: bool = False, done: str = "") -> None:
+def report_files(folder: KeyFolder, files: Sequence[str], json: bool, done: str, first: bool = False) -> None:
     places = {file: _destination(folder, file) for file in files}
     if json:
         for file, place in places.items():
             print_json({"kind": "key_file", "path": str(folder / file), "secret": ".crt" not in file, "goes": place})
         return
-    show(done or f"{'Made the keys' if first else 'Added'} in {folder}")
+    show(f"{done} in {folder}")
     if rows := [row for row in places.items() if row[1]]:
         show("", table(["file", "where it goes"], rows), *(["The other files stay here."] if first else []))
     if f.CERTIFICATE in files:

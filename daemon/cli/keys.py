@@ -46,7 +46,7 @@ def make(
         from .key_report import report_files
 
         folder = _folder(keys, config, new=True)
-        report_files(folder, make_all(folder, name or []), json, first=True)
+        report_files(folder, make_all(folder, name or []), json, "Made the keys", first=True)
     elif name or json or config or context.get_parameter_source("keys").name == "COMMANDLINE":  # pyright: ignore[reportOptionalMemberAccess]
         raise typer.BadParameter(f"put the flags after `{context.invoked_subcommand}`")
 
@@ -59,7 +59,7 @@ def add(who: Who, name: Name, keys: Keys = None, config: o.Config = None, json: 
 
     folder = _folder(keys, config)
     files = making.add_driver(folder, name) if who.value == "driver" else making.add_user(folder, who.value, name)
-    report_files(folder, files, json)
+    report_files(folder, files, json, f"The {who.value} {name} is added")
 
 
 @keys.command()
@@ -70,7 +70,7 @@ def revoke(who: Who, name: Name, keys: Keys = None, config: o.Config = None, jso
 
     folder = _folder(keys, config)
     files = making.revoke_driver(folder, name) if who.value == "driver" else making.revoke_user(folder, who.value, name)
-    report_files(folder, files, json, done=f"The {who.value} {name} is revoked.")
+    report_files(folder, files, json, f"The {who.value} {name} is revoked")
 
 
 @keys.command()
@@ -81,7 +81,7 @@ def renew(
     config: o.Config = None,
     json: o.Json = False,
 ) -> None:
-    """Replace a token, which signs everyone out; the certificate; or the authority, which all must trust anew."""
+    """Replace a token, the certificate, or the authority, which all must then trust anew."""
     from ..security import making
     from ..security.folder import HTTP_TOKEN, METRICS_TOKEN
     from .key_report import report_files
@@ -95,7 +95,7 @@ def renew(
         raise typer.BadParameter("--name is for the certificate or the authority")
     else:
         files = making.renew_token(folder, HTTP_TOKEN if what is Renewable.token else METRICS_TOKEN)
-    report_files(folder, files, json, done=f"The {what.value} is replaced.")
+    report_files(folder, files, json, f"The {what.value} is replaced")
 
 
 @keys.command("list")
@@ -107,9 +107,13 @@ def list_(keys: Keys = None, config: o.Config = None, json: o.Json = False) -> N
 
 
 def _folder(keys: Path | None, config: Path | None, new: bool = False) -> "KeyFolder":
-    from ..security.folder import CURVE_KEY, KeyFolder, default_folder, folders_with
+    from ...records import InputError
+    from ..security.folder import CURVE_KEY, KeyFolder, default_folder, folders_with, service_keys
     from ..settings import load_settings
 
-    if keys := keys or load_settings(config).keys:
+    if keys := keys or load_settings(config).keys or service_keys(config):
         return KeyFolder(keys.absolute())
-    return default_folder() if new else next(iter(folders_with(CURVE_KEY, None)), default_folder())
+    found = [] if new else folders_with(CURVE_KEY, None)
+    if len(found) > 1:  # to revoke a key in the wrong one would leave it working
+        raise InputError(f"there are keys in {found[0]} and in {found[1]}; say which with --keys")
+    return found[0] if found else default_folder()

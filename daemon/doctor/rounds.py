@@ -19,8 +19,11 @@ from .trial import condition_check, try_driver
 DRIVERS_AT_ONCE = 8
 
 
-def examine(settings: Settings, status: dict[str, Any] | None, seconds: float) -> Iterator[Check]:
-    """`status` is that of the daemon at the settings' port. A daemon has its devices, so it is asked about them."""
+def examine(settings: Settings, status: dict[str, Any] | None, seconds: float, refusal: str | None) -> Iterator[Check]:
+    """`status` is that of the daemon at the settings' port, and `refusal` why one that is there gave none.
+
+    A daemon has its devices, so it is asked about them.
+    """
     yield from machine.serial_ports()
     yield from machine.gcms_files(settings)
     yield from machine.store(settings.data)
@@ -33,7 +36,11 @@ def examine(settings: Settings, status: dict[str, Any] | None, seconds: float) -
     if status is not None or machine.store_is_in_use(settings.data):
         found = f"station {status['station']} has this http_port" if status else "a daemon has this data folder"
         fix = "to check that one, give the settings and flags that it runs with; else stop it, or set other ones"
-        yield Check("daemon", "problem", f"{found}, so the devices were left alone", fix)
+        found += ", so the devices were left alone"
+        if refusal is not None:
+            cause, _, mend = refusal.partition("; ")
+            found, fix = f"{found}, and {cause}", mend or fix
+        yield Check("daemon", "problem", found, fix)
         return
     checks, doors = security.planned(settings)
     yield from (*checks, *machine.listening_ports(settings, doors), _broker(settings), *influx_checks(settings, None))

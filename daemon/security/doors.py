@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import msgspec
 
-from ...drivers.link.key import is_curve_key, read_secret
+from ...drivers.link.key import LOCAL_KEY, is_curve_key, read_secret
 from ...records import InputError
 from ..addresses import LOOPBACK, SERVERS, hosts_for, is_loopback, parse_listen
 from . import folder as f
@@ -23,6 +23,12 @@ log = logging.getLogger(__name__)
 RENEW_DAYS = 60  # before the certificate ends, so that a warning outlasts a summer's absence
 _CALLED = {"zmq": "the drivers' port", "mqtt": "the MQTT broker", "http": "the HTTP server"}
 _RISK = {"zmq": "send scans", "mqtt": "read every result", "http": "read subjects' names and start recordings"}
+_REMADE_BY = {
+    f.HTTP_TOKEN: "renew token",
+    f.CERTIFICATE: "renew certificate",
+    f.CERTIFICATE_KEY: "renew certificate",
+    LOCAL_KEY: "revoke driver local",
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,13 +80,19 @@ def plan_doors(settings: "Settings") -> dict[str, Door]:
 
 def _refusal(server: str, address: str, folder: KeyFolder, lacking: list[str]) -> InputError:
     cause = f"{folder} has no {', '.join(lacking)}"
-    if os.path.isdir(folder.path) and not os.access(folder.path, os.X_OK):  # noqa: PTH112 (Path.is_dir may raise)
-        cause = f"this user may not read {folder}"
-    make = "breathd keys" if folder == f.default_folder() or folder.prefix else f"breathd keys --keys {folder}"
+    flag = "" if folder == f.default_folder() else f" --keys {f.SERVICE_FOLDER if folder.prefix else folder}"
+    fix = f"make them with `breathd keys{flag}`"
+    if folder.has_keys():  # which that command would refuse
+        remake = _REMADE_BY.get(lacking[0])
+        fix = "put that back" + (f", or run `breathd keys {remake}{flag}`" if remake else "")
+    elif os.path.isfile(folder.path):  # noqa: PTH113 (Path.is_file may raise)
+        cause, fix = f"{folder} is a file", "give --keys the folder of all the keys"
+    elif os.path.isdir(folder.path) and not os.access(folder.path, os.X_OK):  # noqa: PTH112
+        cause, fix = f"this user may not read {folder}", "run this as the folder's owner"
     if is_loopback(address):
-        return InputError(f"{_CALLED[server]} is to use keys, and {cause}; make them with `{make}`")
+        return InputError(f"{_CALLED[server]} is to use keys, and {cause}; {fix}")
     return InputError(
-        f"{_CALLED[server]} may not listen on {address} without its keys, and {cause}; make them with `{make}`, "
+        f"{_CALLED[server]} may not listen on {address} without its keys, and {cause}; {fix}, "
         f"or give --insecure to let anyone on the network {_RISK[server]}"
     )
 

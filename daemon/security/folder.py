@@ -45,6 +45,9 @@ class KeyFolder:
         """Not if this user may not look."""
         return os.path.exists(self / name)  # noqa: PTH110 (Path.exists raises then)
 
+    def has_keys(self) -> bool:
+        return any(self.has(name) for names in NEEDED.values() for name in names)
+
     def lacks(self, server: str) -> list[str]:
         return [name for name in NEEDED[server] if not self.has(name)]
 
@@ -53,11 +56,16 @@ def default_folder() -> KeyFolder:
     return KeyFolder(platformdirs.user_config_path("breathd", appauthor=False) / "keys")
 
 
+def service_keys(config: Path | None) -> Path | None:
+    """The folder that systemd hands to the service, if these are the service's settings."""
+    return SERVICE_FOLDER if config and config.resolve().parent == SERVICE_FOLDER.parent.resolve() else None
+
+
 def chosen_folder(keys: Path | None) -> KeyFolder | None:
     """What systemd has handed over, or else `keys`, which may name the same folder where a service cannot read it."""
     if handed := os.environ.get("CREDENTIALS_DIRECTORY"):
         for folder in (KeyFolder(Path(handed), CREDENTIAL_PREFIX), KeyFolder(Path(handed))):
-            if any(folder.has(name) for names in NEEDED.values() for name in names):
+            if folder.has_keys():
                 return folder
     return keys and KeyFolder(keys.absolute())
 

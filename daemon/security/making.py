@@ -135,7 +135,7 @@ def _curve_pair() -> tuple[str, str]:
 
 
 def _must_be_made(folder: KeyFolder) -> None:
-    if not any(folder.has(name) for names in f.NEEDED.values() for name in names):
+    if not folder.has_keys():
         raise InputError(f"{folder} has no keys that this user may read; make them with `breathd keys`, or give --keys")
 
 
