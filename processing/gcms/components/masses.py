@@ -22,6 +22,11 @@ DRIFT_GAIN = 0.15
 DRIFT_IN_STEP = 0.5
 DRIFT_MASSES = 50  # a few masses can be brought into step by chance
 ANCHOR_MZ = 70.0
+# A doubly charged or metastable ion can lie halfway between two masses. It then goes to the lower, as is customary.
+HALVES_BELOW_MZ = 200  # above this, a whole ion with several halogens can be as far below its mass
+CELLS = 20  # to a unit of mass
+EDGE_CELLS = np.arange(10, 16)  # where a bin may end: from 0.5 to 0.75 above its mass
+EDGE_GAIN = 2.0  # an edge moves only to where it cuts through this many times less signal
 PPM_FROM_MZ = 100.0  # below this, an instrument's mass error no longer shrinks with the mass
 LEAST_TOLERANCE = 3e-6  # relative
 MOST_IONS = 4000  # accurate masses in one stretch of a run: the strongest, to bound the memory
@@ -56,9 +61,20 @@ def points_of(run: MassRun, full_scale: float | None) -> tuple[Points, float | N
 
 def unit_ions(points: Points) -> tuple[Array, Rows]:
     """Whole masses, and each point's place among them. The bins follow the mass defect and the calibration."""
-    whole = np.maximum(np.rint(points.mz - _mass_error(points)), 0).astype(np.intp)
+    cell = (np.maximum(points.mz - _mass_error(points), 0) * CELLS).astype(np.intp)
+    whole = _bins(np.bincount(cell, points.intensity))[cell]
     seen = np.bincount(whole) > 0
     return np.flatnonzero(seen).astype(float), (np.cumsum(seen) - 1)[whole]
+
+
+def _bins(signal: Array) -> Rows:
+    """The whole mass of each cell. An edge gives way to an ion that lies on it, which it would split scan by scan."""
+    masses = np.arange(len(signal) // CELLS + 1)
+    near = np.convolve(np.r_[signal, np.zeros(CELLS)], np.ones(4))[1:]  # two cells on either side of each one's start
+    cut = near[masses[:, None] * CELLS + EDGE_CELLS]
+    moved = (cut[:, 0] > EDGE_GAIN * cut.min(axis=1)) & (masses < HALVES_BELOW_MZ)
+    edges = masses * CELLS + EDGE_CELLS[np.where(moved, cut.argmin(axis=1), 0)]
+    return np.searchsorted(edges, np.arange(len(signal)), side="right")
 
 
 def _mass_error(points: Points) -> Array:

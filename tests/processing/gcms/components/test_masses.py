@@ -76,3 +76,8 @@ def test_a_molecular_ion_that_only_just_crosses_the_threshold_is_kept():
     run = make_run([compound], 1500, threshold=100, background=0)
     assert 1 <= np.count_nonzero(run.mz == 296) <= 2
     assert find_components(run).components[0].mz == [43, 57, 71, 296]
+
+
+def test_an_ion_halfway_between_two_masses_goes_whole_to_the_lower():
+    (found,) = find_components(measured([Compound({73: 100, 83.55: 20, 84.02: 5, 156: 80}, 80, 1e5)], 0.03)).components
+    assert likeness(found, {73: 100, 83: 20, 84: 5, 156: 80}, 0.5) > 0.999
