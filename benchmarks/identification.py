@@ -95,8 +95,9 @@ def trial(folder, seed, changes, spectra):
     return outcome
 
 
-def replicates(folder, runs):
-    """There is no ladder, so time is all that is compared. Each entry has a decoy: itself, 10 s later."""
+def replicates(folder, runs, settings=""):
+    """There is no ladder, so time is all that is compared. Each entry has two decoys: itself 10 s later, and
+    itself with its second ion halved, as an isomer might have it."""
     content = load_sample(runs[0]).content
     peaks = sorted(content if isinstance(content, list) else find_components(content).components, key=lambda c: -c.area)
     entries = [
@@ -104,18 +105,22 @@ def replicates(folder, runs):
         for s in (0, 10)
         for n, c in enumerate(peaks[:20])
     ]
+    for each in entries[:20]:
+        halved = np.where(np.arange(len(each.mz)) == np.argsort(each.intensity)[-2], 0.5, 1)
+        entries.append(replace(each, intensity=each.intensity * halved, name=f"{each.name} halved"))
     write_msp(entries, library := folder / "first.msp")
     for name, own in (("all", runs), ("others", runs[1:])):
         (folder / f"{name}.csv").write_text("\n".join(["sample,file", *(f"{run.name},{run}" for run in own)]))
-    (folder / "a.toml").write_text(f"[identification]\nleast_samples = {min(3, len(runs) - 1)}")
+    (folder / "a.toml").write_text(f"[identification]\nleast_samples = {min(3, len(runs) - 1)}\n{settings}")
     flags = ["--library", library, "--same-sequence", "--config", folder / "a.toml"]
     verdicts = list(command("confirm", folder / "others.csv", *flags).values())
-    true, decoys = verdicts[:20], verdicts[20:]
+    true, late, halved = verdicts[:20], verdicts[20:40], verdicts[40:]
     print(
-        f"{runs[0].name} and {len(runs) - 1} more: of 20,",
+        f"{runs[0].name} and {len(runs) - 1} more, {settings or 'defaults'}: of 20,",
         f"{sum('samples' not in failed(each) for each in true)} pass on",
         f"spectrum and time, {sum(each['confirmed'] for each in true)} are confirmed,",
-        f"and {sum(each['confirmed'] for each in decoys)} decoys;",
+        f"{sum(each['confirmed'] for each in late)} late decoys",
+        f"and {sum(each['confirmed'] for each in halved)} with an ion halved;",
         dict(Counter(criterion for each in true for criterion in failed(each))),
         command("tolerance", folder / "all.csv")["time_tolerance_s"],
     )
@@ -127,6 +132,7 @@ def main(seeds):
             os.environ["XDG_CACHE_HOME"] = folder
             if runs := sorted((DATA / "gcms").glob(pattern)):
                 replicates(Path(folder), runs)
+                replicates(Path(folder), runs, "ratio_errors = 0")
     spectra = list(volatile(read_spectra(MASSBANK).spectra)) if MASSBANK.exists() else []
     for case, changes in CASES.items():
         right, started_s = Counter(), time.process_time()

@@ -100,6 +100,8 @@ def show_identities(verdicts: Sequence[Identity], in_full: bool) -> None:
     for each in verdicts if in_full else ():
         _show_evidence(each)
     show(f"{sum(each.confirmed for each in verdicts)} of {len(verdicts)} confirmed.", *_unchecked(verdicts))
+    if any(check.criterion == "retention" for each in verdicts for check in each.checks):
+        show("To compare retention, give a ladder, or --same-sequence if the standards were run with these samples.")
 
 
 def _show_evidence(verdict: Identity) -> None:

@@ -114,6 +114,10 @@ class Steps:
         terminal.warn(listed.warnings)
         entries = needs.chosen_entries(path, listed.spectra, names)
         tubes, bench = self._tubes(labels, ["breath", "background", "standard"], faults, Library.build(listed.spectra))
+        if (read := sum(tube.label.role == "breath" for tube in tubes)) < self._settings.least_samples:
+            raise self._study.rows.sheet.error(
+                f"this needs {self._settings.least_samples} breaths, and {read} could be read"
+            )
         scoring = self._study.analysis.scoring
         found = confirm_identities(entries, tubes, bench.extract, self._settings, scoring, same_sequence)
         verdicts = [each.verdict for each in found]
@@ -134,7 +138,12 @@ class Steps:
         reference = self._library()
         names = needs.candidate_names(rows, labels.values(), reference)
         tubes, bench = self._tubes(labels, ["standard", "blank"], faults, reference)
-        return judge_standards(names, tubes, reference, self._settings), tubes, reference, bench
+        return (
+            judge_standards(names, tubes, reference, self._settings, to_be_cleaned=levels > 0),
+            tubes,
+            reference,
+            bench,
+        )
 
     def _labels(self, plan: dict[str, list[str]] | None) -> tuple[dict[Sample, Label], list[InputError]]:
         labels, faults = {}, []

@@ -46,7 +46,11 @@ def drawn(spectrum, shape=gaussian, **shapes):
     def counts(mz):
         return 100 * heights.get(mz, 100) * shapes.get(f"mz{mz:g}", shape)(offset_s)
 
-    return lambda wanted: [Traces(offset_s, np.column_stack([*map(counts, each.mz)]), 3.0, 1.0) for each in wanted]
+    def traces(wanted):
+        own = np.column_stack([*map(counts, wanted.mz)])
+        return Traces(offset_s, own, np.zeros_like(own), 3.0, 1.0)
+
+    return lambda wanted: [*map(traces, wanted)]
 
 
 def failed(verdict):

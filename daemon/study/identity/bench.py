@@ -85,7 +85,8 @@ class Bench:
             for done, (tube, own) in enumerate(rows.items()):
                 report.progress(done / len(rows))
                 if isinstance(run := self._content(self._raw[tube]), MassRun):
-                    for row, each in zip(own, extract(run, [wanted[row] for row in own]), strict=True):
+                    found = extract(run, [wanted[row] for row in own], self.settings.components)
+                    for row, each in zip(own, found, strict=True):
                         traces[row] = each
         return traces
 

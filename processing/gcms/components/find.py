@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from ....records.gcms import Component, Route
 from ....records.spectra import MassRun
+from ....records.streams import Array
 from .chromatogram import Chromatogram, chromatogram_of
 from .crosscheck import cross_check
 from .deconvolution import deconvolve
@@ -39,13 +40,7 @@ def find_components(run: MassRun, settings: ComponentSettings = DEFAULTS) -> Fou
     """Find a run's components by peak picking and by deconvolution, and check each route against the other."""
     points, tolerance = points_of(run, settings.full_scale or run.full_scale)
     components, noises, widths_s, least_areas = [], [], [], []
-    for own, read in _stretches(len(run), points, tolerance):
-        part = points[slice(*np.searchsorted(points.scan, (read.start, read.stop)))]
-        part = Points(part.scan - read.start, part.mz, part.intensity, part.clipped)
-        chromatogram = chromatogram_of(run.retention_s[read], part, tolerance, settings.width_s)
-        if chromatogram is None:
-            continue
-        from_s, until_s = np.r_[run.retention_s, np.inf][[own.start, own.stop]]
+    for chromatogram, from_s, until_s in chromatograms(run.retention_s, points, tolerance, settings.width_s):
         found = cross_check(chromatogram, pick(chromatogram), deconvolve(chromatogram), settings)
         shapes_s = [Shape(*places) for places in chromatogram.seconds([peak.shape for peak, _ in found]).tolist()]
         for (peak, route), shape_s in zip(found, shapes_s, strict=True):
@@ -63,6 +58,18 @@ def find_components(run: MassRun, settings: ComponentSettings = DEFAULTS) -> Fou
         accurate_mass=tolerance is not None,
         least_area=_rounded(np.median(least_areas or [0])),
     )
+
+
+def chromatograms(
+    retention_s: Array, points: Points, tolerance: float | None, width_s: float | None
+) -> Iterator[tuple[Chromatogram, float, float]]:
+    """Each stretch of a run, with the times from which and until which it answers."""
+    for own, read in _stretches(len(retention_s), points, tolerance):
+        part = points[slice(*np.searchsorted(points.scan, (read.start, read.stop)))]
+        part = Points(part.scan - read.start, part.mz, part.intensity, part.clipped)
+        if chromatogram := chromatogram_of(retention_s[read], part, tolerance, width_s):
+            from_s, until_s = np.r_[retention_s, np.inf][[own.start, own.stop]]
+            yield chromatogram, from_s, until_s
 
 
 def _stretches(scans: int, points: Points, tolerance: float | None) -> Iterator[tuple[slice, slice]]:

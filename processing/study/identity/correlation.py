@@ -6,6 +6,9 @@ import numpy as np
 
 from ....records.streams import Array, Mask
 
+SHARE_RANGE = 2.0  # within which a foreign ion must keep its share of the compound
+STEADY, FLATTENED = 0.9, 0.85  # the key ion's growth over the other ions', from one level to the next
+
 
 def rising_stretches(abundance: Array, least_levels: int) -> list[slice]:
     """Successive levels over which an ion is seen and strictly rises, which is a rank correlation of 1."""
@@ -39,6 +42,30 @@ def responding(compound: Array, levels: Array, least_levels: int, least_growth: 
             longest = max(each.stop - each.start for each in stretches)
             return (longest, kept) if count == least_levels else (count, np.zeros_like(kept))
     return min(len(levels), 1), np.zeros(len(levels), dtype=np.bool_)
+
+
+def proportional(abundances: Array, compound: Array, least_levels: int) -> Mask:
+    """Which ions keep their share of the compound over the highest levels.
+
+    A contaminant that comes and goes at random rises over some three levels quite often, but seldom does this.
+    """
+    shares = abundances[-least_levels:] / compound[-least_levels:, None]
+    return shares.max(axis=0) < SHARE_RANGE * shares.min(axis=0)
+
+
+def unflattened(abundances: Array, compound: Array, kept: Mask) -> int:
+    """How many levels there are before the key ion falls behind the others, having kept pace with them.
+
+    That is saturation, which a peak list does not flag. A contaminant under the key ion shows at the lowest levels.
+    """
+    steady = False
+    for row in range(1, len(abundances)):
+        if (both := kept[row] & kept[row - 1]).any():
+            pace = compound[row] / compound[row - 1] / np.median(abundances[row, both] / abundances[row - 1, both])
+            if steady and pace < FLATTENED:
+                return row
+            steady = pace > STEADY
+    return len(abundances)
 
 
 def _keeps_up(ion: Array, compound: Array, least_growth: float) -> bool:

@@ -11,7 +11,7 @@ from ....records.spectra import MassSpectrum
 from ....records.streams import Array, Mask
 from ...gcms import Library
 from .checks import Check, figure
-from .correlation import correlating, responding, rising_stretches
+from .correlation import correlating, proportional, responding, rising_stretches, unflattened
 from .entries import Retention, one_line
 from .series import Series, series_of
 from .settings import IdentificationSettings
@@ -20,7 +20,8 @@ from .traces import Extract, Traces, Wanted, profile_of
 from .tubes import Matched, Tube
 
 BASE_PEAK = 999.0
-Reason = Literal["shape", "too_few_levels", "not_rising", "too_little_growth"]
+FOREIGN = 5.0  # an ion is foreign to the reference if its share there is this many times less
+Reason = Literal["shape", "too_few_levels", "not_rising", "too_little_growth", "not_proportional"]
 
 
 class DroppedIon(msgspec.Struct, frozen=True, kw_only=True):
@@ -79,21 +80,32 @@ def _built(
     kept = correlating(abundances, series.compound, least, settings.least_growth) & shaped.reshape(abundances.shape)
     rising, responds = responding(series.compound, np.array(series.levels), least, settings.least_growth)
     kept &= responds[:, None]
+    clean = unflattened(abundances, series.compound, kept)
+    erratic = np.zeros(len(series.mz), dtype=np.bool_)
+    if settings.least_growth and kept.any():
+        top = min(max(clean, least), np.flatnonzero(responds)[-1] + 1)
+        erratic = kept.any(axis=0) & _foreign(series, top - 1, reference)
+        erratic &= ~proportional(abundances[:top], series.compound[:top], least)
+        kept &= ~erratic
     checks = [
         *standard.verdict.checks,
         Check.at_least("levels", rising, least, "in a row, at which it is unsaturated and grows with the level"),
     ]
     if not any(traces):
         checks.append(Check.skipped("ion_shape", "it needs raw runs"))
-    if rising < least or not kept.any():
+    if rising < least or not kept[:clean].any():
         checks += [Check.at_least("ions", 0, 1)] if rising >= least else []
         return Built(Entry(name=name, built=False, checks=tuple(checks)))
 
-    row = max(range(len(kept)), key=lambda row: (kept[row].sum(), row))
+    row = max(range(clean), key=lambda row: (kept[row].sum(), row))
     chosen = series.peaks[row][0]
     own, shares = kept[row], abundances[row] / abundances[row, kept[row]].max()
     dropped = [
-        DroppedIon(mz=float(series.mz[ion]), share=figure(shares[ion]), reason=_reason(series, ion, shaped[row], least))
+        DroppedIon(
+            mz=float(series.mz[ion]),
+            share=figure(shares[ion]),
+            reason="not_proportional" if erratic[ion] else _reason(series, ion, shaped[row], least),
+        )
         for ion in np.argsort(-shares, kind="stable")
         if shares[ion] > 0 and not own[ion]
     ]
@@ -127,6 +139,12 @@ def _built(
         checks=tuple(checks),
     )
     return Built(verdict, spectrum if verdict.built else None)
+
+
+def _foreign(series: Series, row: int, reference: Library) -> Mask:
+    peak, own = series.peaks[row][0], series.abundances[row]
+    theirs = peak.tube.heights(spectrum := reference.spectrum(peak.entry), series.mz) / spectrum.intensity.max()
+    return own / series.compound[row] >= FOREIGN * theirs
 
 
 def _well_shaped(traces: Traces | None, abundances: Array, settings: IdentificationSettings) -> Mask:

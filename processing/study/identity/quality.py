@@ -34,7 +34,7 @@ def quality_checks(
         heights = peak.tube.heights(peak.component, ions.mz)
         clear = ions.intensity * _size(heights, ions) >= ABOVE_THRESHOLD * min(peak.component.intensity)
         skipped = [Check.skipped(criterion, NO_TRACES) for criterion in SHAPE_CRITERIA]
-        return [*skipped, _ratios(heights, ions, clear, settings)]
+        return [*skipped, _ratios(heights, np.zeros_like(heights), ions, clear, settings)]
     if (profile := profile_of(traces, ions.intensity)) is None:
         return [Check.failed(criterion, "the main ions show no peak") for criterion in (*SHAPE_CRITERIA, "ion_ratios")]
     clear = profile.clear(ions.intensity * _size(profile.heights, ions)) | (ions.intensity == 1)
@@ -47,7 +47,7 @@ def quality_checks(
         Check.at_least(
             "ion_shape", profile.correlations[worst], settings.least_ion_correlation, f"m/z {ions.mz[worst]:g}"
         ),
-        _ratios(profile.heights, ions, clear, settings),
+        _ratios(profile.heights, profile.errors, ions, clear, settings),
     ]
 
 
@@ -56,14 +56,17 @@ def _size(heights: Array, ions: MassSpectrum) -> float:
     return float(np.median((heights / ions.intensity)[ions.intensity >= np.median(ions.intensity)]))
 
 
-def _ratios(heights: Array, ions: MassSpectrum, clear: Mask, settings: IdentificationSettings) -> Check:
+def _ratios(heights: Array, noise: Array, ions: MassSpectrum, clear: Mask, settings: IdentificationSettings) -> Check:
     """Of the ion that is furthest out for its limit. One that is too weak to be measured may fall short."""
     base = int(ions.intensity.argmax())
     if heights[base] <= 0:
         return Check.failed("ion_ratios", f"the base peak, m/z {ions.mz[base]:g}, is missing")
     ratios = np.maximum(heights, 0) / heights[base]
     errors = np.where(clear, ratios - ions.intensity, np.maximum(ratios - ions.intensity, 0))
-    limits = np.maximum(settings.ratio_tolerance * ions.intensity, settings.ratio_floor)
+    # At two scans a peak, noise alone moves a ratio by 10 to 20%, and so the worst of nine past any fixed limit.
+    scatter = np.hypot(noise, ions.intensity * noise[base]) / heights[base]
+    limits = np.hypot(settings.ratio_tolerance * ions.intensity, settings.ratio_errors * scatter)
+    limits = np.maximum(limits, settings.ratio_floor)
     worst = int((np.abs(errors) / limits).argmax())
     note = (
         f"m/z {ions.mz[worst]:g} is {ratios[worst]:.2f} of the base peak, and {ions.intensity[worst]:.2f} in the entry"

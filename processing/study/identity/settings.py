@@ -46,9 +46,10 @@ class IdentificationSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_u
     least_ion_correlation: float = 0.8  # lost by an ion whose apex is a third of a width off
     ratio_tolerance: float = 0.3  # relative, as is customary in residue analysis
     ratio_floor: float = 0.05  # of the base peak: the least tolerance, for small ions
+    ratio_errors: float = 3.0  # standard errors of a ratio, added to the tolerance in quadrature
 
     def __post_init__(self) -> None:
-        for name in ("mix_spacing", "blank_multiple", "least_growth"):
+        for name in ("mix_spacing", "blank_multiple", "least_growth", "ratio_errors"):
             self._require(name, 0 <= getattr(self, name) < math.inf, "0 or more")
         tolerances = ("index_tolerance", "relative_tolerance", "time_tolerance_s", "ratio_tolerance", "ratio_floor")
         for name in (*tolerances, "sd_multiple", "search_s"):

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from ....records.spectra import MassSpectrum
 from ...gcms import Library
 from ...gcms.retention import rounded
 from ...scoring.metrics import LARGEST_RATIO
@@ -33,10 +32,21 @@ class Judged(NamedTuple):
 
 
 def judge_standards(
-    names: Sequence[str], tubes: Sequence[Tube], reference: Library, settings: IdentificationSettings
+    names: Sequence[str],
+    tubes: Sequence[Tube],
+    reference: Library,
+    settings: IdentificationSettings,
+    to_be_cleaned: bool = False,
 ) -> list[Judged]:
-    """One for each name. A peak is given to one compound only, the one that it fits best."""
-    options = {name: _options(name, tubes, reference, settings) for name in names}
+    """One for each name. A peak is given to one compound only, the one that it fits best.
+
+    A contaminant lowers the match but not the reverse match. In a spectrum that is `to_be_cleaned`, the match can wait.
+    """
+    options = {name: _options(name, tubes, reference, settings, False) for name in names}
+    for name in names:
+        if to_be_cleaned and not options[name][0].verdict.accepted:
+            second = _options(name, tubes, reference, settings, True)
+            options[name] = second if second[0].verdict.accepted else options[name]
     chosen: dict[str, Judged] = {}
     holders: dict[tuple[Tube, int], str] = {}
     accepted = [(name, each) for name in names for each in options[name] if each.verdict.accepted]
@@ -73,15 +83,18 @@ def weaker_reach_s(peak: Matched, settings: IdentificationSettings) -> float:
     return settings.time_tolerance_s + (peak.component.width_s or settings.time_tolerance_s)
 
 
-def _options(name: str, tubes: Sequence[Tube], reference: Library, settings: IdentificationSettings) -> list[Judged]:
+def _options(
+    name: str, tubes: Sequence[Tube], reference: Library, settings: IdentificationSettings, by_reverse: bool
+) -> list[Judged]:
     """The acceptable peaks of the strongest run that has one unsaturated, or else the nearest miss."""
     if not (entries := reference.named(name)):
         return [_absent(name, "the reference library has no spectrum of that name")]
     saturated, misses = [], []
     for tube in holding(name, tubes):
         peaks = sorted(tube.matches(tube.components, reference, entries), key=lambda peak: -peak.match)
-        alike = [peak for peak in peaks if peak.match >= settings.standard_match] or peaks[:1]
-        judged = [_judged(name, peak, tubes, reference.spectrum(peak.entry), settings) for peak in alike]
+        least = settings.standard_match
+        alike = [peak for peak in peaks if (peak.reverse_match if by_reverse else peak.match) >= least] or peaks[:1]
+        judged = [_judged(name, peak, tubes, reference, settings, by_reverse) for peak in alike]
         misses += judged[:1]
         if accepted := [(each, each.peak.component) for each in judged if each.verdict.accepted and each.peak]:
             largest = max((component for _, component in accepted), key=lambda component: component.area)
@@ -94,13 +107,20 @@ def _options(name: str, tubes: Sequence[Tube], reference: Library, settings: Ide
 
 
 def _judged(
-    name: str, peak: Matched, tubes: Sequence[Tube], spectrum: MassSpectrum, settings: IdentificationSettings
+    name: str,
+    peak: Matched,
+    tubes: Sequence[Tube],
+    reference: Library,
+    settings: IdentificationSettings,
+    by_reverse: bool,
 ) -> Judged:
     tube, component = peak.tube, peak.component
-    shared = tube.heights(spectrum, component.mz) * component.intensity
+    shared = tube.heights(reference.spectrum(peak.entry), component.mz) * component.intensity
     key_mz = component.mz[int(np.argmax(shared if shared.any() else component.intensity))]
     checks = (
-        Check.at_least("match", peak.match, settings.standard_match),
+        Check.skipped("match", "foreign ions lower it, so the cleaned entry was matched instead")
+        if by_reverse
+        else Check.at_least("match", peak.match, settings.standard_match),
         Check.at_least("reverse_match", peak.reverse_match, settings.standard_match),
         _against_blanks(peak, key_mz, tubes, settings),
     )
@@ -118,8 +138,9 @@ def _judged(
 
 def _against_blanks(peak: Matched, mz: float, tubes: Sequence[Tube], settings: IdentificationSettings) -> Check:
     """On one ion, since a trace in a blank has lost its small ones. The dirtiest blank counts."""
-    blanks = [tube for tube in tubes if (tube.label.role, tube.label.sequence) == ("blank", peak.tube.label.sequence)]
-    if not blanks:
+    every = [tube for tube in tubes if tube.label.role == "blank"]
+    blanks = [tube for tube in every if tube.label.sequence == peak.tube.label.sequence]
+    if not (blanks := blanks or [tube for tube in every if not tube.label.sequence]):  # as with ladders
         return Check.skipped("blank", "its sequence has no blank")
     areas = [
         float(blank.ion_areas(component, [mz])[0])
@@ -132,14 +153,14 @@ def _against_blanks(peak: Matched, mz: float, tubes: Sequence[Tube], settings: I
     return Check.at_least("blank", ratio, settings.blank_multiple, f"on m/z {mz:g}")
 
 
-def _preference(judged: Judged, reference: Library) -> float:
+def _preference(judged: Judged, reference: Library) -> tuple[bool, float]:
     """Lowest for the best, weighing match against index as the naming of components does."""
     peak = judged.peak
     assert peak is not None
     index = judged.verdict.retention_index
     error = reference.index_error(peak.entry, index, peak.tube.settings)
     percent = 100 * abs(error) / max(index - error, 1) if index and error else 0.0
-    return peak.tube.settings.match_per_index_percent * percent - peak.match
+    return not judged.verdict.checks[0].passed, peak.tube.settings.match_per_index_percent * percent - peak.match
 
 
 def _place(peak: Matched) -> tuple[Tube, int]:

@@ -7,7 +7,10 @@ import numpy as np
 
 from ....records.spectra import MassRun
 from ....records.streams import Array, Mask
-from ...gcms.components.masses import points_of, unit_ions
+from ...gcms.components.chromatogram import Chromatogram
+from ...gcms.components.find import chromatograms
+from ...gcms.components.masses import points_of
+from ...gcms.components.settings import ComponentSettings
 from ...gcms.components.shapes import SIGMAS_IN_WIDTH
 from .tubes import Tube
 
@@ -29,6 +32,7 @@ class Wanted(NamedTuple):
 class Traces(NamedTuple):
     offset_s: Array  # from the expected apex
     counts: Array  # scans by ions
+    variance: Array  # of each of those, by the noise of the run
     width_s: float
     threshold: float  # the least point that was stored in those scans
 
@@ -47,27 +51,28 @@ def no_traces(wanted: Sequence[Wanted]) -> list[None]:
     return [None] * len(wanted)
 
 
-def extract(run: MassRun, wanted: Sequence[Wanted]) -> list[Traces | None]:
-    """From one run. None where it has too few scans."""
-    points, tolerance = points_of(run, None)
-    mz = points.mz
-    if tolerance is None and len(points):  # in the bins that its components have, which follow the calibration
-        masses, ion = unit_ions(points)
-        mz = masses[ion]
-    traces: list[Traces | None] = []
-    for each in wanted:
-        width_s = each.width_s or USUAL_WIDTH_S
-        first, stop = np.searchsorted(run.retention_s, each.retention_s + REACH * width_s * np.array([-1, 1]))
-        if stop - first < FEWEST_SCANS:
-            traces.append(None)
-            continue
-        own = slice(*np.searchsorted(points.scan, [first, stop]))
-        counts = np.zeros((stop - first, len(each.mz)))
-        ion, point = np.nonzero(each.tube.same_ions(each.mz, mz[own]))
-        np.add.at(counts, (points.scan[own][point] - first, ion), points.intensity[own][point])
-        threshold = float(points.intensity[own].min()) if own.stop > own.start else 0.0
-        traces.append(Traces(run.retention_s[first:stop] - each.retention_s, counts, width_s, threshold))
+def extract(run: MassRun, wanted: Sequence[Wanted], settings: ComponentSettings) -> list[Traces | None]:
+    """From one run, mended as for its components. None where it has too few scans.
+
+    A quadrupole meets each ion at another time, so at a few scans a peak the stored traces differ in shape and height.
+    """
+    points, tolerance = points_of(run, settings.full_scale or run.full_scale)
+    traces: list[Traces | None] = [None] * len(wanted)
+    for chromatogram, from_s, until_s in chromatograms(run.retention_s, points, tolerance, settings.width_s):
+        for row, each in enumerate(wanted):
+            if from_s <= each.retention_s < until_s:
+                traces[row] = _cut(chromatogram, each)
     return traces
+
+
+def _cut(run: Chromatogram, wanted: Wanted) -> Traces | None:
+    width_s = wanted.width_s or USUAL_WIDTH_S
+    own = slice(*np.searchsorted(run.retention_s, wanted.retention_s + REACH * width_s * np.array([-1, 1])))
+    if own.stop - own.start < FEWEST_SCANS:
+        return None
+    ions, stored = wanted.tube.same_ions(run.mz, wanted.mz), run.stored[own][run.stored[own] > 0]
+    offset_s, threshold = run.retention_s[own] - wanted.retention_s, float(stored.min()) if len(stored) else 0.0
+    return Traces(offset_s, run.traces[own] @ ions, run.variance[own] @ ions, width_s, threshold)
 
 
 class Profile(NamedTuple):
@@ -76,6 +81,7 @@ class Profile(NamedTuple):
     offset_s: Array
     shape: Array  # from 0 to 1
     heights: Array  # of each ion above its own baseline
+    errors: Array  # the standard error of each height
     correlations: Array
     least_clear: Array  # the height from which each ion can be judged
 
@@ -118,7 +124,11 @@ def profile_of(traces: Traces, weights: Array) -> Profile | None:
     # Second differences leave the noise, six times over, and little of a smooth peak.
     noise = 1.4826 * np.median(np.abs(np.diff(counts - np.outer(shape, _slopes(shape, counts)), 2, 0)), 0) / 6**0.5
     least_clear = np.maximum(CLEAR * noise, ABOVE_THRESHOLD * traces.threshold)
-    return Profile(traces.offset_s[own], shape, _slopes(shape, counts), _correlations(shape, counts), least_clear)
+    # Noise grows with the signal, so the flanks count for more than least squares would let them.
+    scans = np.sqrt(shape) - np.sqrt(shape).mean()
+    scans /= scans @ shape
+    heights, errors = scans @ counts, np.sqrt(scans**2 @ traces.variance[own])
+    return Profile(traces.offset_s[own], shape, heights, errors, _correlations(shape, counts), least_clear)
 
 
 def _between_valleys(common: Array, traces: Traces) -> slice:

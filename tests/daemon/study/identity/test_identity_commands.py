@@ -171,3 +171,10 @@ def test_an_unreadable_run_or_a_false_ladder_is_reported_and_the_rest_are_judged
     assert done.code == 2 and json_lines(done.out)[0]["confirmed"]
     cut, ladder = done.err.splitlines()
     assert "row 2" in cut and "row 3" in ladder and "cannot be the ladder" in ladder
+
+
+def test_breaths_that_cannot_be_read_are_not_taken_to_lack_the_compound(study, example):
+    rows = [f"b{n},,{example}/samples.csv" for n in (1, 2, 3)]
+    Path("s.csv").write_text("\n".join(["sample,role,file", f"air,background,{example}/blank.cdf", *rows]))
+    done = study("confirm", "s.csv", "--library", example / "reference.msp")
+    assert (done.code, done.out) == (2, "") and "3 breaths, and 0 could be read" in done.err

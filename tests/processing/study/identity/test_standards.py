@@ -37,7 +37,7 @@ def series(peak_at, levels=LEVELS):
 
 
 def built(tubes, settings=DEFAULTS, extract=no_traces):
-    standards = judge_standards([ONE.name], tubes, REFERENCE, settings)
+    standards = judge_standards([ONE.name], tubes, REFERENCE, settings, to_be_cleaned=True)
     return build_entries(standards, tubes, REFERENCE, extract, settings)[0].verdict
 
 
@@ -123,3 +123,32 @@ def test_two_levels_or_a_peak_that_barely_grows_give_no_entry():
 def test_a_series_too_weak_to_show_more_than_the_base_peak_gives_no_entry():
     entry = built(series(lambda level: peak(ONE, size=level) if level == 30 else peak(ONE, size=0, mz136=999 * level)))
     assert not entry.built and list(failed(entry)) == ["entry_match"]
+
+
+def test_a_blank_with_no_batch_serves_a_sequence_that_has_none():
+    (verdict,) = judged(standard(peak(ONE, size=2), sequence="a"), tube("blank", peak(ONE), role="blank"))
+    assert failed(verdict) == {"blank": (2, 1)}
+
+
+def test_a_contaminant_that_spoils_the_match_is_cleaned_away_but_a_larger_molecule_is_refused():
+    tubes = series(lambda level: peak(ONE, size=level, mz207=30_000))
+    assert list(failed(*judged(*tubes))) == ["match"]
+    assert built(tubes).built and built(tubes).mz == tuple(ONE.mz)
+    assert list(failed(built(series(lambda level: peak(ONE, size=level, mz207=1000 * level))))) == ["entry_match"]
+
+
+@pytest.mark.parametrize("heights", [(100, 300, 900, 50), (100, 300, 900, 0), (900, 100, 200, 400)])
+def test_a_random_contaminant_that_rises_over_three_levels_is_dropped(heights):
+    entry = built(series(lambda level: peak(ONE, size=level, mz120=heights[LEVELS.index(level)])))
+    assert (entry.level, entry.mz) == (30, tuple(ONE.mz))
+
+
+def test_a_peak_lists_saturated_level_does_not_give_the_spectrum_though_every_ion_still_rises():
+    def clipped(level):
+        whole = peak(ONE, size=level)
+        return replace(whole, intensity=np.minimum(whole.intensity, 999 * 20))
+
+    entry = built(series(clipped))
+    assert entry.level == 10 and entry.intensity == tuple(ONE.intensity)
+    base = f"mz{ONE.mz[ONE.intensity.argmax()]:g}"
+    assert built(series(lambda level: peak(ONE, size=level, **{base: 1000}))).level == 30  # no saturation
