@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from ..drivers.link.key import credential, read_secret
 from ..records import InputError
 from ..storage import influx
-from ..storage.influx.delivery import Delivery
+from ..storage.influx.delivery import Delivery, back_off
 from ..storage.influx.feed import DAMAGED, Batch, Feed
 from ..storage.influx.points import station_point
 from ..storage.influx.rejected import Rejected, count_rejected, set_aside
@@ -28,7 +28,6 @@ log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
-RETRY_S = (0.25, 10.0)  # the first wait after a failure, and the longest
 SIGN_OF_LIFE_S = 30.0  # so that an outage shows while there are no results
 SLOW_S = 60.0  # for a batch; half of the wait after which the watchdog takes silence for a fault
 COMPLAINT_S = 600.0  # between lines in the log about points that were set aside
@@ -50,7 +49,7 @@ class InfluxOutput:
         self._settings, self._own = settings, settings.influx
         self._writer, self._reader, self._clock = writer, reader, clock
         self._cursors = {name: reader.cursor(name) for name in (*self._own.result_cursors, *self._own.event_cursors)}
-        self._wait_s, self._complaint_due_s = RETRY_S[0], clock.steady_s()
+        self._failures, self._complaint_due_s = 0, clock.steady_s()
         self._failure: str | None = None
         self._logged: set[str] = set()  # the causes of this outage
         self._sending_since_s: float | None = None
@@ -86,11 +85,11 @@ class InfluxOutput:
                     await self._connect()
                 except (Unavailable, InputError, StoreError) as error:
                     asked_s = error.wait_s if isinstance(error, Unavailable) else 0.0
-                    self._failed(error, foreseen=True)
+                    self._failed(error)
                 except Exception as error:
                     self._failed(error, foreseen=False)
-                await asyncio.sleep(max(self._wait_s, asked_s))
-                self._wait_s = min(2 * self._wait_s, RETRY_S[1])
+                await back_off(self._failures, asked_s)
+                self._failures += 1
         finally:
             self._thread.shutdown(wait=False)
 
@@ -103,7 +102,7 @@ class InfluxOutput:
                     self._hurry.set()
                     await self._settled.wait()
 
-    def _failed(self, error: Exception, foreseen: bool) -> None:
+    def _failed(self, error: Exception, foreseen: bool = True) -> None:
         self.connected, self._failure = False, str(error) or type(error).__name__
         # A server that comes back and refuses the token is news. What follows the colon may differ each time.
         if (cause := self._failure.partition(":")[0]) not in self._logged:
@@ -118,7 +117,7 @@ class InfluxOutput:
     async def _connect(self) -> None:
         module = await self._aside(importlib.import_module, f"{influx.__name__}.client")
         async with module.Client(self._own, await self._aside(token_for, self._own)) as client:
-            delivery = Delivery(client.write, self._own.batch_points, self._sign_of_life)
+            delivery = Delivery(client.write, self._own.batch_points, self._sign_of_life, self._failed)
             feed = await self._aside(Feed, self._settings.data, self._own, self._settings.station)
             try:
                 await self._follow(delivery, feed)
@@ -143,7 +142,7 @@ class InfluxOutput:
             if self._failure is not None:
                 log.info("InfluxDB at %s takes points again", self._own.url)
                 self._logged.clear()
-            self.connected, self._failure, self._wait_s = True, None, RETRY_S[0]
+            self.connected, self._failure, self._failures = True, None, 0
             self._settled.set()
             if not more:
                 with contextlib.suppress(TimeoutError):

@@ -66,8 +66,14 @@ def resend(
     with Store(settings.data) as store:
         store.channels(recording=recording)  # refuses an unknown one
     token = token_for(settings.influx)
+
+    def waiting(error: Exception) -> None:
+        warn([f"waiting for the server ({error})"])
+
     with progress("sending") as done:
-        outcome = asyncio.run(send_again(settings.data, settings.influx, token, settings.station, recording, done))
+        outcome = asyncio.run(
+            send_again(settings.data, settings.influx, token, settings.station, recording, done, waiting)
+        )
     say(f"{counted(outcome.written, 'point')} written")
     if outcome.refused:
         warn([f"{counted(outcome.refused, 'point')} refused, the first with {outcome.reason}"])

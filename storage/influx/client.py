@@ -73,7 +73,7 @@ class Client:
         if reply.status in _ABOUT_THE_POINTS:
             return Refusal(str(reply), too_large=reply.status == 413)
         wait_s = float(reply.retry_after) if reply.retry_after.isdecimal() else 0.0
-        raise Unavailable(str(reply), min(wait_s, LONGEST_WAIT_S))
+        raise Unavailable(str(reply), min(wait_s, LONGEST_WAIT_S), passing=reply.status == 429 or reply.status >= 500)
 
     async def _write(self, body: bytes) -> _Reply:
         if self._has_v2:
@@ -101,9 +101,9 @@ class Client:
             message = self._tidy(_message(error.body or b"")) or self._tidy(error.reason or "")
             return _Reply(error.status or 0, message, retry_after)
         except TimeoutError:
-            raise Unavailable(f"no answer in {self._settings.timeout_s:g} s") from None
+            raise Unavailable(f"no answer in {self._settings.timeout_s:g} s", passing=True) from None
         except (aiohttp.ClientError, OSError) as error:
-            raise Unavailable(self._tidy(str(error)) or type(error).__name__) from None
+            raise Unavailable(self._tidy(str(error)) or type(error).__name__, passing=True) from None
         return _Reply(status, "this is not how InfluxDB answers a write")
 
     def _tidy(self, text: str) -> str:

@@ -6,9 +6,10 @@ from typing import NamedTuple
 class Unavailable(Exception):
     """No point is at fault, so all of them wait."""
 
-    def __init__(self, reason: str, wait_s: float = 0.0) -> None:
+    def __init__(self, reason: str, wait_s: float = 0.0, passing: bool = False) -> None:
         super().__init__(reason)
         self.wait_s = wait_s  # how long the server has asked to be left alone
+        self.passing = passing  # whether the same request may do later, with no change to a token or a setting
 
 
 class Refusal(NamedTuple):

@@ -28,11 +28,14 @@ async def resend(
     station: str,
     recording: str | None,
     done: Callable[[float], None],
+    waiting: Callable[[Unavailable], None],
 ) -> Outcome:
     outcome = Outcome()
     try:
         async with Client(settings, token) as client:
-            delivery = Delivery(client.write, settings.batch_points, lambda: station_point(station, 1000 * time.time()))
+            delivery = Delivery(
+                client.write, settings.batch_points, lambda: station_point(station, 1000 * time.time()), waiting
+            )
             with Feed(folder, settings, station, recording) as feed:
                 parts = [(feed.results_after, feed.last_result())]
                 parts += [(feed.scans_after, feed.last_event())] if settings.channels else []

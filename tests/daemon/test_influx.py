@@ -11,13 +11,13 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from breathd.daemon import influx
 from breathd.daemon.cli import app
 from breathd.daemon.doctor.influx import influx_checks, is_in_the_clear
 from breathd.daemon.influx import InfluxOutput
 from breathd.daemon.settings import Settings, load_settings
 from breathd.records import InputError
 from breathd.records.recordings import RecordingPlan
+from breathd.storage.influx import delivery
 from breathd.storage.influx.client import Client
 from breathd.storage.influx.replies import Unavailable
 from breathd.storage.influx.settings import InfluxSettings
@@ -128,7 +128,7 @@ async def until(condition):
 
 @pytest.fixture
 def bench(lab, desk, monkeypatch):
-    monkeypatch.setattr(influx, "RETRY_S", (0.01, 0.05))
+    monkeypatch.setattr(delivery, "RETRY_S", (0.01, 0.05))
     return Bench(desk, Influxd(lab).start())
 
 
@@ -238,7 +238,7 @@ async def test_a_damaged_row_and_a_full_disk_hold_up_nothing(bench):
 
 
 async def test_a_wrong_password_loses_nothing_and_a_new_one_needs_no_restart(lab, desk, tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(influx, "RETRY_S", (0.01, 0.05))
+    monkeypatch.setattr(delivery, "RETRY_S", (0.01, 0.05))
     bench = Bench(desk, server := Influxd(lab, "auth-enabled = true").start())
     server.query("CREATE USER nurse WITH PASSWORD 'right one' WITH ALL PRIVILEGES")
     server.credentials = {"u": "nurse", "p": "right one"}
@@ -267,7 +267,7 @@ async def test_each_cause_of_an_outage_is_logged_once(desk, monkeypatch, caplog)
         if causes:
             raise Unavailable(causes.pop(0))
 
-    monkeypatch.setattr(influx, "RETRY_S", (0, 0))
+    monkeypatch.setattr(delivery, "RETRY_S", (0, 0))
     monkeypatch.setattr(Client, "write", write)
     async with Bench(desk, SimpleNamespace(url="http://127.0.0.1:1")).output() as output:
         await until(lambda: output.connected)

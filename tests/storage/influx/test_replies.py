@@ -7,6 +7,7 @@ from aiohttp import web
 from hypothesis import given
 from hypothesis import strategies as st
 
+from breathd.storage.influx import delivery
 from breathd.storage.influx.client import Client
 from breathd.storage.influx.delivery import Delivery
 from breathd.storage.influx.replies import Refusal, Unavailable
@@ -109,6 +110,27 @@ async def test_a_server_that_stalls_is_given_up(send):
 async def test_a_server_that_begins_to_refuse_everything_during_a_search_sets_none_aside(send):
     with pytest.raises(Unavailable):
         await send(lambda _: None if len(send.requests) == 2 else web.Response(status=400))
+
+
+@pytest.mark.parametrize("status", [429, 503, None])
+async def test_a_search_for_a_bad_point_ends_though_every_other_request_fails(send, monkeypatch, status):
+    def answer(lines):
+        if len(send.requests) % 2:
+            return web.Response(status=400) if BAD in lines else None
+        if status is None:
+            send.requests[-1].transport.abort()
+        return web.Response(status=status or 500)
+
+    monkeypatch.setattr(delivery, "RETRY_S", (0, 0))
+    assert list(await send(answer)) == [BAD] and send.taken - {ALIVE} == set(POINTS) - {BAD}
+
+
+@pytest.mark.parametrize(("status", "tries"), [(401, 1), (503, 1 + delivery.MOST_RETRIES)])
+async def test_a_failure_that_lasts_or_needs_a_new_token_ends_the_batch(send, monkeypatch, status, tries):
+    monkeypatch.setattr(delivery, "RETRY_S", (0, 0))
+    with pytest.raises(Unavailable):
+        await send(lambda _: web.Response(status=status) if len(send.requests) > 1 else None, batch_points=8)
+    assert len(send.requests) == 1 + tries
 
 
 @given(bad=st.sets(st.sampled_from(POINTS)), size=st.integers(1, 25), most=st.integers(1, 25), partial=st.booleans())
