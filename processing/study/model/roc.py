@@ -50,7 +50,9 @@ def auc_interval(scores: Array, y: Mask, subjects: Rows) -> Estimate:
     if 0 < auc < 1:
         reach = math.exp(min(Z * math.sqrt(auc_variance(scores, y, subjects)) / (auc * (1 - auc)), 100))
         low, high = min(low, auc / (auc + (1 - auc) * reach)), max(high, auc / (auc + (1 - auc) / reach))
-    return Estimate(auc, low, high)
+    unsteady = Z * math.sqrt(_between_repeats(areas(scores, y)))
+    low, high = auc - math.hypot(auc - low, unsteady), auc + math.hypot(high - auc, unsteady)
+    return Estimate(auc, max(low, 0.0), min(high, 1.0))
 
 
 def newcombe_interval(auc: float, m: int, n: int) -> tuple[float, float]:
@@ -65,7 +67,8 @@ def newcombe_interval(auc: float, m: int, n: int) -> tuple[float, float]:
 def delong_test(scores: Array, others: Array, y: Mask, subjects: Rows) -> tuple[Estimate, float]:
     """The first AUC less the other, and the two-sided p-value."""
     lead = _placements(scores, y) - _placements(others, y)
-    difference, error = float(lead[y].mean()), math.sqrt(_variance(lead, y, subjects))
+    variance = _variance(lead, y, subjects) + _between_repeats(areas(scores, y) - areas(others, y))
+    difference, error = float(lead[y].mean()), math.sqrt(variance)
     if error < 1e-12:  # as between a perfect model and an empty one: every subject says the same, so count them
         subjects_each = min(len(np.unique(subjects[y])), len(np.unique(subjects[~y])))
         p_value = 1.0 if abs(difference) < 1e-12 else 2.0 ** (1 - subjects_each)
@@ -94,6 +97,11 @@ def youden_interval(scores: Array, y: Mask, subjects: Rows, rng: np.random.Gener
     reach = Z * np.sqrt(best * (1 - best) / sizes + (Z / (2 * sizes)) ** 2) / (1 + Z**2 / sizes)
     down, up = (float(np.linalg.norm(middle + sign * reach - best)) for sign in (-1, 1))
     return Estimate(youden, max(min(low, youden - down), 0.0), min(max(high, youden + up), 1.0))
+
+
+def _between_repeats(figures: Array) -> float:
+    """DeLong takes scores as given. How far the repeats differ shows how much a model depends on its training set."""
+    return float(figures.var(ddof=1)) if len(figures) > 1 else 0.0
 
 
 def _below(others: Array, scores: Array) -> Array:

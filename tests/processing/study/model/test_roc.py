@@ -66,6 +66,13 @@ def test_delongs_test_is_the_jackknifes():
     assert p_value == pytest.approx(2 * norm.sf(abs(lead(IMAGES)) / error))
 
 
+def test_repeats_that_disagree_widen_the_interval_and_weaken_the_test():
+    y, subjects = np.arange(40) < 20, np.arange(40)
+    unsteady, empty = np.array([y, y, np.zeros(40)], float), np.zeros((3, 40))
+    assert roc.auc_interval(unsteady, y, subjects).low < 0.5
+    assert roc.delong_test(unsteady, empty, y, subjects)[1] == pytest.approx(2 * norm.sf((1 / 3) / (1 / 12) ** 0.5))
+
+
 def test_full_separation_of_a_few_is_not_certainty():
     y, subjects = np.arange(10) < 5, np.arange(10)
     perfect, empty = y[None] * 1.0, np.zeros((1, 10))
