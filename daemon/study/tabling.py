@@ -170,6 +170,3 @@ def _normalise(made: FeatureTable, methods: tuple[str, ...], report: Reporter) -
                 cause = f"values of zero or less have no logarithm, and were left empty: {lost:,}"
                 report.warn(str(made.study.sheet.error(cause)))
             made.table = normalising.logarithm(made.table)
-
-
-_readable = readable

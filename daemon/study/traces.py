@@ -89,10 +89,20 @@ def _digest(opened: Opened, asked: _Asked) -> TraceDigest:
     return digest_breaths(description, events, Setup(analysis=asked.analysis, gated=gated))
 
 
+def _spelled_alike(traces: list[tuple[Channel, ...]]) -> list[Channel]:
+    """Labels that differ only in letter case are one, unless some trace has both."""
+    channels = [channel for own in traces for channel in own]
+    apart = {key for own in traces for key, count in Counter(c.label.casefold() for c in own).items() if count > 1}
+    spelling = {
+        label.casefold(): label for label in sorted({each.label for each in channels}) if label.casefold() not in apart
+    }
+    return [replace(each, label=spelling.get(each.label.casefold(), each.label)) for each in channels]
+
+
 def _features(traces: Iterable[tuple[Channel, ...]], study: Study, kind: Kind) -> list[Feature]:
     """Every channel of any trace, in the unit that most of them state. A spectrometer's are in the order of mass."""
     units, masses = defaultdict[str, Counter[str]](Counter), dict[str, float]()
-    for channel in (each for channels in traces for each in channels):
+    for channel in _spelled_alike(list(traces)):
         units[channel.label].update([channel.unit] if channel.unit else [])
         masses[channel.label] = min(channel.mz or math.inf, masses.get(channel.label, math.inf))
     headings = {heading.casefold() for heading in (*STANDARD, *SOURCES, *study.descriptive)}

@@ -61,9 +61,13 @@ def poor_breaths(breaths: Sequence[Breath]) -> tuple[str, ...]:
 def into_columns(features: Sequence[Feature], channels: Sequence[Channel], values: Array) -> Array:
     """From a column for each channel to one for each feature, in its unit. Raises MisfitError."""
     own = {channel.label: column for column, channel in enumerate(channels)}
+    wanted = {feature.channel or feature.label for feature in features}
+    # Two exports of one instrument may differ in letter case.
+    folded = {label.casefold(): column for label, column in own.items() if label not in wanted}
     columns, factors = np.full(len(features), -1), np.ones(len(features))
     for place, feature in enumerate(features):
-        if (column := own.get(feature.channel or feature.label)) is None:
+        label = feature.channel or feature.label
+        if (column := own.get(label, folded.get(label.casefold()))) is None:
             continue
         columns[place], unit = column, channels[column].unit
         if not unit or not feature.unit or unit.casefold() == feature.unit.casefold():

@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 import msgspec
 import numpy as np
 
+from ....records.gcms import Component
 from ....records.spectra import MassRun, MassSpectrum
 from ....records.state import encode_state
 from ....records.streams import Array, Mask, Rows
@@ -36,12 +37,12 @@ class PeakList(msgspec.Struct, frozen=True, kw_only=True, eq=False):
     def of(cls, content: MassRun | Sequence[MassSpectrum], settings: GcmsSettings) -> Self:
         if isinstance(content, MassRun):
             intake = take_run(content, settings)
-            components = with_siloxanes_whole(intake.components, intake.scanned.lowest)
+            components = with_siloxanes_whole(_with_ions(intake.components), intake.scanned.lowest)
             confirmed = [each.found_by == "both" for each in components]
         else:
             intake = take_list(content, settings)
             lesser = {(each.retention_s, each.area) for each in content if each.fields.get("or", "1") != "1"}
-            components = intake.components
+            components = _with_ions(intake.components)
             confirmed = [(each.retention_s, each.area) not in lesser for each in components]
         peaks = Peaks.of(components)
         return cls(
@@ -68,6 +69,11 @@ class PeakList(msgspec.Struct, frozen=True, kw_only=True, eq=False):
     def rank(self) -> tuple[int, bytes]:
         """For an order that follows from the content alone, with the fullest list first."""
         return -len(self), hashlib.sha256(encode_state(self)).digest()
+
+
+def _with_ions(components: list[Component]) -> list[Component]:
+    """A peak whose masses are all beyond a GC's has nothing to be matched by."""
+    return [each for each, ions in zip(components, Peaks.of(components).counts(), strict=True) if ions]
 
 
 class Compounds(NamedTuple):

@@ -85,6 +85,14 @@ def test_channels_that_differ_are_named_and_the_order_of_the_rows_changes_nothin
     assert table(sheet("sample,file", "b,other.csv", "a,0.csv")).out.split()[1:] == done.out.split()[:0:-1]
 
 
+def test_two_real_exports_of_one_run_share_their_columns(sheet):
+    made, said = table_of(
+        sheet("sample,file", *(f"{n},{real_data('ms/' + n)}" for n in ("sift-rest.tsv", "sift-syft-export.csv")))
+    )
+    assert (made.labels, said) == (["acetone", "isoprene"], [])
+    np.testing.assert_allclose(*made.values)
+
+
 def test_a_trace_without_a_breath_is_named_and_left_out(table, sheet, traces):
     done = table(sheet("sample,file", "a,0.csv", "b,air.csv"))
     assert (done.code, [row["sample"] for row in done.rows]) == (2, ["a"])

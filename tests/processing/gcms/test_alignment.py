@@ -130,7 +130,7 @@ def test_rare_and_unconfirmed_peaks_get_no_column():
     assert [each.retention_s for each in table(lists)[0]] == [100, 200]
     common = GcmsSettings(alignment=AlignmentSettings(min_detected=0.5))
     assert [each.retention_s for each in table(lists, common)[0]] == [100]
-    assert table([[], []])[0] == []
+    assert table([[], [spectrum({5000: 1}, 100.0)]])[0] == []
 
 
 def test_a_siloxanes_shelf_joins_its_peak_and_other_neighbours_do_not():
