@@ -49,7 +49,7 @@ def export(
     if kind == "run" and (recording is None or output is None or format_ or json):
         raise InputError("--kind run writes one file as it came, so it takes --recording and -o, and no format")
     folder, output = load_settings(config, data=data).data, None if output == Path("-") else output
-    if kind == "run":
+    if kind == "run" and recording is not None:
         with Store(folder) as store, destination(output) as out:
             out.buffer.writelines(store.run_file(recording))
         return
