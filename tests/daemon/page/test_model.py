@@ -26,6 +26,7 @@ window.bench = async () => {
   return {
     ...page,
     nowS,
+    store: { error: null },
     get instrument() { return page.station.instrument("a"); },
     pass(seconds) { clocks.steadyMs += 1000 * seconds; },
     result(kind, fields) { send({ kind, id: `${kind}${fields.index}`, time_ms: 1000 * nowS(), ...from, ...fields }); },
@@ -35,7 +36,8 @@ window.bench = async () => {
     status(own = {}, uptime_s = nowS()) {
       const recording = { id: "r1", state: "open", role: "breath", duration_s: nowS(), time_ms: 0 };
       const instrument = { instrument: "a", state: "connected", stream_kind: "ms", scan_age_s: 0, recording, ...own };
-      send({ kind: "status", uptime_s, time_ms: 1000 * uptime_s, alarms: [], instruments: [instrument] });
+      const { store } = this;
+      send({ kind: "status", uptime_s, time_ms: 1000 * uptime_s, store, alarms: [], instruments: [instrument] });
     },
   };
 };
@@ -90,6 +92,16 @@ def test_a_rate_lapses_when_breaths_stop_and_a_late_one_never_stands(run):
         b.breath(2, { quality: "poor", reason: "shallow" }); rates.push(rate(), b.breathing(b.instrument).detail);
         return rates;
     """) == [15, 15, None, "No breaths", None, 15, "Too shallow"]
+
+
+def test_an_instrument_that_measures_while_the_disk_is_full_is_not_storing(run):
+    assert run("""
+        const said = (own) => (b.status({ recording: null, ...own }), b.working(b.instrument));
+        b.store = { error: "full" };
+        const runs = [0, 40].map((scan_age_s) => said({ stream_kind: "ims", scan_age_s }));
+        b.result("trace", { t_s: 0, value: 1, preview: true });
+        return [...runs, said({})].map(({ word, stale }) => [word, Boolean(stale)]);
+    """) == [["Not storing", False], ["Not storing", True], ["Not storing", False]]
 
 
 def test_gating_says_why_it_is_off(run):

@@ -14,6 +14,7 @@ export class Instrument {
   status = null;
   info = null;
   alarms = [];
+  held = false; // the station's store takes no scans
   wave = new Wave();
   spectra = new Spectra();
   closings = 0; // how many of its recordings have been seen to close
@@ -47,8 +48,9 @@ export class Instrument {
     return nowS() - Math.min(this.#scannedS, this.#tracedS ?? Infinity);
   }
 
-  takeStatus(status, { time_ms, alarms }) {
+  takeStatus(status, { time_ms, alarms, store }) {
     this.status = status;
+    this.held = Boolean(store.error);
     this.alarms = alarms.filter((alarm) => alarm.instrument === this.name);
     this.#daemonMs = time_ms;
     const { scan_age_s, recording } = status;

@@ -30,10 +30,11 @@ export function working(instrument) {
       ? answer("good", "Ready", "Waiting for the next run")
       : answer("idle", "Between runs", "No run is in progress");
   }
+  const kept = ["warn", "Not storing", "Its driver keeps the scans; results come later"];
+  if (isRun(kind) && instrument.held) return ageS <= freshS ? answer(...kept) : stale(...kept); // not every run is shown
   if (kind === "gcms") return answer("good", "Receiving", "A run is coming in");
   if (state === "ended") return stale("idle", "Finished", since);
-  if (state === "connected" && instrument.wave.preview && ageS <= freshS)
-    return answer("warn", "Not storing", "Its driver keeps the scans; results come later");
+  if (state === "connected" && instrument.wave.preview && ageS <= freshS) return answer(...kept);
   if (state === "waiting" || !recording) return stale("busy", "Waiting", "Connected, and not measuring yet");
   if (instrument.status.late || instrument.wave.late)
     return stale("warn", "Catching up", "This is earlier data, not the present");
