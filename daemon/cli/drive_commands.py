@@ -36,7 +36,7 @@ def as_command(driver: Callable[..., None]) -> Callable[..., None]:
         from .terminal import start_logging
 
         keep_private()
-        start_logging()
+        start_logging(instrument if supervised else None)
         with Outlet(instrument, endpoint(connect, key), spool, stop, spool_limit_mb=spool_limit_mb) as outlet:
             driver(outlet, **own)
             outlet.flush()

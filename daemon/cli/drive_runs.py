@@ -71,7 +71,7 @@ def folder(
     address = endpoint(connect, key)
     watcher = Watcher(selection, instrument, address, spool, labels, reading, timing, stop)
     keep_private()
-    start_logging()
+    start_logging(instrument if supervised else None)
     with Beacon(instrument, address, reading.kind) as beacon:
         watcher.run(poll, beacon.report)
     leave(supervised, stop)

@@ -46,7 +46,7 @@ def cms_sim(
     chosen = {"seed": seed, "rate_per_min": rate, "scan_s": scan_s}
     settings = CmsSettings(**asdict(SCENARIOS[scenario]) | {k: v for k, v in chosen.items() if v is not None})
     simulator, pace = CmsSimulator(settings), o.speed_of(speed)
-    start_logging()
+    start_logging(instrument if supervised else None)
     with contextlib.ExitStack() as stack:
         link = Link(instrument, simulator.description, endpoint(connect, key), spool, spool_limit_mb=spool_limit_mb)
         stack.enter_context(link)
@@ -86,7 +86,7 @@ def ims_sim(
     if scenario not in IMS_SCENARIOS:
         raise InputError(f"there is no scenario {scenario!r}; there are {', '.join(IMS_SCENARIOS)}")
     settings, pace = replace(IMS_SCENARIOS[scenario], seed=seed), o.speed_of(speed)
-    start_logging()
+    start_logging(instrument if supervised else None)
     if write is not None:
         write_ims(settings, write, _bounded(runs, math.isinf(pace)), pace, stop)
     else:
@@ -126,7 +126,7 @@ def gcms_sim(
     if not 0 <= every <= 86_400:
         raise InputError(f"--every is {every}, and must be from 0 to 86400 seconds")
     settings = GcmsSimSettings(seed=seed)
-    start_logging()
+    start_logging(instrument if supervised else None)
     if write is not None:
         write_gcms(settings, write, _bounded(runs, every == 0), every, stop)
     else:

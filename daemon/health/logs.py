@@ -28,8 +28,12 @@ def journal_prefix(level: int) -> str:
 class LineFormatter(logging.Formatter):
     """A message keeps to one line, so that no text in it can pass for another entry. The journal has its own times."""
 
-    def __init__(self, journal: bool) -> None:
-        super().__init__("%(message)s" if journal else "%(asctime)s %(levelname)s %(message)s")
+    def __init__(self, journal: bool, driver_of: str | None = None) -> None:
+        stamp, speaker = (
+            "" if journal else "%(asctime)s %(levelname)s ",
+            f"driver of {driver_of}: " if driver_of else "",
+        )
+        super().__init__(stamp + "%(speaker)s%(message)s", defaults={"speaker": speaker})
         self._journal = journal
 
     def formatMessage(self, record: logging.LogRecord) -> str:
@@ -40,9 +44,10 @@ class LineFormatter(logging.Formatter):
         return "\n".join(prefix + line for line in super().format(record).splitlines())
 
 
-def start_logging() -> None:
+def start_logging(driver_of: str | None = None) -> None:
+    """A driver that shares the daemon's log gives its instrument, which then begins each line."""
     handler = logging.StreamHandler(_Stderr())
-    handler.setFormatter(LineFormatter(in_journal()))
+    handler.setFormatter(LineFormatter(in_journal(), driver_of))
     logging.basicConfig(level=logging.WARNING, handlers=[handler])
     logging.getLogger(__name__.partition(".")[0]).setLevel(logging.INFO)
     for chatty in ("amqtt", "mqtt", "transitions"):  # they log what the daemon reports in its own words

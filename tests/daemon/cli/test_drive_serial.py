@@ -20,7 +20,7 @@ def run(monkeypatch, tmp_path):
     """Gives the device and the port's settings that the words lead to."""
     driven = []
     monkeypatch.setattr(port, "drive_port", lambda _, device, settings, simulated: driven.append((device, settings)))
-    monkeypatch.setattr("breathd.daemon.cli.terminal.start_logging", lambda: None)
+    monkeypatch.setattr("breathd.daemon.cli.terminal.start_logging", lambda *_: None)
     for module in (drive_commands, emulate):
         monkeypatch.setattr(module, "stop_signal", lambda supervised: None)
     command = typer.main.get_command(app)

@@ -18,6 +18,11 @@ def test_the_journal_gets_a_priority_and_no_time():
     assert line(False, logging.WARNING, "a").endswith(" WARNING a")
 
 
+def test_a_driver_in_the_daemons_log_names_its_instrument():
+    record = logging.LogRecord("breathd", logging.WARNING, "", 0, "waiting", (), None)
+    assert LineFormatter(True, "capno").format(record) == "<4>driver of capno: waiting"
+
+
 def test_text_in_a_message_cannot_pass_for_another_entry():
     assert line(True, logging.INFO, "a\n<0>b\x1b[2J") == "<6>a\\n<0>b\\x1b[2J"
 

@@ -15,7 +15,7 @@ def own_home(tmp_path, monkeypatch):
     for name in ("CONFIG", "STATE", "DATA"):
         monkeypatch.setenv(f"XDG_{name}_HOME", str(tmp_path / name.lower()))
     monkeypatch.setattr(folder, "SERVICE_FOLDER", tmp_path / "etc")
-    monkeypatch.setattr("breathd.daemon.cli.terminal.start_logging", lambda: None)
+    monkeypatch.setattr("breathd.daemon.cli.terminal.start_logging", lambda *_: None)
     before = os.umask(0o022)
     yield
     os.umask(before)
