@@ -62,7 +62,10 @@ class Standby:
     def restore(self) -> None:
         """After the sources have been read from the log again, which knows nothing of who is being held."""
         for held in self._held.values():
-            self._sources.put(held.source)
+            if (stored := self._sources.of_stream(held.source.stream.id)) is not None:
+                held.source.stream = stored.stream
+            if stored is not None or not held.stored:
+                self._sources.put(held.source)
 
     def end(self) -> None:
         for instrument, held in self._held.items():

@@ -1,5 +1,6 @@
 """While the store takes no scans: nothing is acknowledged, the waveform goes on, and no result changes."""
 
+import contextlib
 import shutil
 import time
 from types import SimpleNamespace
@@ -16,6 +17,7 @@ from breathd.drivers.link.replay import Replay
 from breathd.processing import Pipeline
 from breathd.records import Paired, Scans, wire
 from breathd.records.recordings import RecordingPlan
+from breathd.storage.log import StoreError
 
 from support.counter import Counter
 from support.desk import Peer
@@ -67,6 +69,8 @@ def test_previews_carry_the_waveform_on_and_change_no_result(desk, peer, fill, c
     assert peer.send(SCANS[100:105]).code == peer.hello().code == "hold"
     for row in range(95, 200, 5):  # from a block that was stored after all
         assert preview(peer, SCANS[row : row + 5]).code == "hold"
+    with contextlib.suppress(StoreError):  # a write that fails drops all that is in memory
+        desk.do(lambda station: station.log.save_cursor("mqtt", 1))
     assert peer.beat(backlog=7, spool_bytes=1234).code == "hold"
     (shown,) = desk.status()["instruments"]
     assert (shown["state"], shown["scans"], shown["scan_age_s"], shown["driver_backlog"]) == ("connected", 100, 0, 7)
