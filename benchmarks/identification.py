@@ -28,6 +28,7 @@ from breathd.drivers import write_msp
 from breathd.drivers.formats.gcms import read_spectra
 from breathd.drivers.simulators.gcms_spectra import COLUMN, LOWEST_MZ
 from breathd.processing.gcms.components import find_components
+from breathd.processing.study.identity.correlation import correlating, proportional
 from breathd.records.spectra import MassSpectrum
 
 DATA = Path(os.environ.get("BREATHD_TEST_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
@@ -126,7 +127,18 @@ def replicates(folder, runs, settings=""):
     )
 
 
+def random_contaminants(count=2000):
+    """Ions whose height varies by a factor of e from run to run, whatever the level."""
+    for levels in ([1, 3, 10], [1, 3, 10, 30], [1, 3, 10, 30, 100, 300]):
+        compound = np.array(levels, dtype=float)
+        ions = np.random.default_rng(0).lognormal(size=(len(levels), count))
+        by_rank, grown = (correlating(ions, compound, 3, growth).any(axis=0) for growth in (0, 0.5))
+        kept = grown & proportional(ions, compound, 3)
+        print(f"a random contaminant, {len(levels)} levels: {by_rank.mean():.0%} pass by rank, {kept.mean():.1%} all")
+
+
 def main(seeds):
+    random_contaminants()
     for pattern in ("amdis/*.ELU.gz", "replicates/ELEY*", "replicates/GECO*"):
         with tempfile.TemporaryDirectory() as folder:
             os.environ["XDG_CACHE_HOME"] = folder

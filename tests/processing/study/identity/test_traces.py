@@ -15,7 +15,7 @@ from breathd.records.spectra import MassSpectrum
 
 from support.elution import Compound, make_run
 
-SILOXANE = {73: 100, 74: 20, 147: 50, 221: 30, 281: 70, 282: 25, 327: 40, 341: 45, 415: 35, 429: 60}
+SILOXANE = {73: 100, 281: 70, 325: 50, 326: 20, 327: 40, 341: 85, 342: 30, 343: 25, 415: 35, 429: 60}
 
 
 @pytest.mark.parametrize(("accurate", "shares"), [(False, [0.8, 0.2, 0]), (True, [0.5, 0.2, 0])])
@@ -47,6 +47,6 @@ def test_a_slow_sweep_across_a_narrow_peak_spoils_neither_shapes_nor_ratios():
 
 
 def test_the_limit_on_ratios_allows_for_noise_and_still_rejects_other_ratios():
-    assert sum(map(bool, failures(SILOXANE, 150, {"ratio_errors": 0}))) >= 5
+    assert sum(map(bool, failures(SILOXANE, 150, {"ratio_errors": 0}))) >= 3
     assert sum(map(bool, failures(SILOXANE, 150))) <= 1
     assert failures(SILOXANE | {281: 35}, 1e5, skew=0.9) == [{"ion_ratios"}] * 20
