@@ -62,7 +62,7 @@ def points_of(run: MassRun, full_scale: float | None) -> tuple[Points, float | N
 def unit_ions(points: Points) -> tuple[Array, Rows]:
     """Whole masses, and each point's place among them. The bins follow the mass defect and the calibration."""
     cell = (np.maximum(points.mz - _mass_error(points), 0) * CELLS).astype(np.intp)
-    whole = _bins(np.bincount(cell, points.intensity))[cell]
+    whole = _bins(np.bincount(cell, points.intensity).astype(float, copy=False))[cell]
     seen = np.bincount(whole) > 0
     return np.flatnonzero(seen).astype(float), (np.cumsum(seen) - 1)[whole]
 
