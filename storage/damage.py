@@ -6,6 +6,7 @@ import zlib
 from pathlib import Path
 
 from ..records import InputError
+from .files import private_file
 
 SUSPECT_NAME = "breathd.suspect"  # left by whoever meets damage; a daemon then checks the whole store
 
@@ -36,4 +37,4 @@ _GARBLED = ("Could not decode to UTF-8", "unsupported file format", "malformed J
 
 def suspect(folder: Path) -> None:
     with contextlib.suppress(OSError):
-        (folder / SUSPECT_NAME).touch(mode=0o600)
+        private_file(folder / SUSPECT_NAME).close()

@@ -1,29 +1,26 @@
 """A store as its users read it: plain dictionaries, with the private fields joined."""
 
-import math
 import sqlite3
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import takewhile
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import msgspec
 
-from ..records import Description, InputError, Scans
+from ..records import Description, InputError
 from ..records.events import Event
 from . import schema
 from .damage import DamagedStore, is_damage, suspect
+from .described import Row, describe, scans_of
 from .history import History
 from .log import Log
-from .reader import Reader
 from .rows import LoggedResult, RecordingRow, Reprocessing
 
 if TYPE_CHECKING:
     import pandas
-
-Row = dict[str, Any]
 
 
 class Store:
@@ -139,10 +136,13 @@ class Store:
             rows = self._select(instrument, recording)
             if recording is None:
                 rows = [row for row in rows if self._reader.scans_deleted_ms(row.id) is None]
-            scans, total = (scan for row in rows for scan in self._scans(row)), sum(row.scans for row in rows)
-            for count, scan in enumerate(scans, start=1):
-                self.progress = count / total
-                yield scan
+            count, total = 0, sum(row.scans for row in rows)
+            for row in rows:
+                private = self._private(row)
+                for scan in scans_of(self._reader, row, self._last_event):
+                    count += 1
+                    self.progress = count / total
+                    yield scan | private
 
     def channels(self, instrument: str | None = None, recording: str | None = None) -> list[str]:
         """The label of every channel in those recordings."""
@@ -173,30 +173,6 @@ class Store:
             yield from pieces
             self._reader.check_scans(self._one(recording).id)
 
-    def _scans(self, row: RecordingRow) -> Iterator[Row]:
-        if row.stream is None or row.origin_s is None:
-            return
-        description = self._reader.description(row.stream)
-        labels, private, index = description.labels, self._private(row), 0
-        for n, time_ms, event in self._reader.events(row.id):
-            if n > self._last_event:
-                return
-            if not isinstance(event, Scans):
-                continue
-            first_s = float(event.t_s[0])
-            for t_s, values in zip(event.t_s.tolist(), event.values.tolist(), strict=True):
-                yield {
-                    "kind": "scan",
-                    "id": f"{row.id}-scan-{index}",
-                    "instrument": row.instrument,
-                    "recording": row.id,
-                    "time_ms": round(time_ms + 1000 * (t_s - first_s)),
-                    "t_s": t_s - row.origin_s,
-                    **({"retention_s": t_s} if description.kind == "ims" else {}),
-                    "intensity": {label: v for label, v in zip(labels, values, strict=True) if math.isfinite(v)},
-                } | private
-                index += 1
-
     def _select(self, instrument: str | None, recording: str | None) -> list[RecordingRow]:
         if recording is not None:
             return [self._one(recording, instrument)]
@@ -217,29 +193,3 @@ class Store:
 
     def _private(self, row: RecordingRow) -> dict[str, str]:
         return {field: value for field, value in self._reader.private(row.id).items() if field != "note"}
-
-
-def describe(reader: Reader, row: RecordingRow) -> Row:
-    """A recording as `breathd record list` and the HTTP API give it."""
-    private = reader.private(row.id)
-    return {
-        "kind": "recording",
-        "recording": row.id,
-        "instrument": row.instrument,
-        "state": row.state,
-        "role": row.role,
-        "subject": private.get("subject"),
-        "note": private.get("note"),
-        "source": private.get("source"),
-        "pair": private.get("pair"),
-        "series": row.series,
-        "series_name": reader.series_name(row.series),
-        "continues": None if row.plan == row.id else row.plan,
-        "time_ms": row.created_ms if row.start_ms is None else round(row.start_ms),
-        "duration_s": row.duration_s,
-        "scans": row.scans,
-        "breaths": reader.next_number(row.id, "breath"),
-        "gaps": reader.next_number(row.id, "gap"),
-        "error": row.error,
-        "scans_deleted_ms": reader.scans_deleted_ms(row.id),
-    }

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import msgspec
 
-from ...storage.care.files import private_file
+from ...storage.files import private_file
 from ...storage.salvage.repair import ADDRESS
 
 

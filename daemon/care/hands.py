@@ -12,7 +12,8 @@ from ...records import InputError
 from ...storage import schema
 from ...storage.care import deletion, erasure, reprocessings, space
 from ...storage.history import History
-from ...storage.log import FolderInUse, Log, StoreError
+from ...storage.lock import FolderInUse
+from ...storage.log import Log, StoreError
 from ...storage.rows import Reprocessing
 from ...storage.salvage.check import refuse_bad_wal
 from ..cli.client import Client

@@ -14,7 +14,7 @@ from ...records import InputError
 from ...records.recordings import RecordingPlan
 from ...storage import schema
 from ...storage.care import reprocessings
-from ...storage.care.files import ASIDE, STORE_FILES
+from ...storage.care.aside import ASIDE, STORE_FILES
 from ...storage.care.identifier import Identifier, canonical
 from ...storage.log import Log, StoreError
 from ...storage.salvage.check import find_damage

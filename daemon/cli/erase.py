@@ -36,8 +36,8 @@ def erase(
     import msgspec
 
     from ...records import InputError
+    from ...storage.care.aside import STORE_FILES
     from ...storage.care.erasure import survey
-    from ...storage.care.files import STORE_FILES
     from ..care.hands import Folder
     from ..care.traces import Traces, holders
     from ..settings import load_settings

@@ -12,8 +12,9 @@ import msgspec
 from ...records import InputError
 from .. import schema
 from ..damage import DamagedStore, is_damage, suspect
+from ..files import private_file, sync
 from ..salvage.check import find_damage, refuse_bad_wal
-from .files import private_file, stamp, sync
+from .aside import stamp
 
 STEP_PAGES = 1024
 # While the copy is read, the daemon's writes pile up in the write-ahead log. A station writes far less than this in

@@ -11,10 +11,10 @@ from typing import TypeVar
 import msgspec
 
 from ...records import InputError
+from ..files import private_file, private_folder
 from ..log import Log
 from ..rows import Reprocessing
 from . import deletion
-from .files import adopt, private_file
 
 T = TypeVar("T")
 
@@ -37,7 +37,7 @@ def staged_path(folder: Path, id_: str) -> Path:
 def stage(folder: Path, id_: str, setup: bytes, payloads: Iterable[bytes]) -> None:
     """A line for the setup, and one for each result."""
     path = staged_path(folder, id_)
-    path.parent.mkdir(exist_ok=True, mode=0o700)
+    private_folder(path.parent)
     for other in path.parent.iterdir():
         with suppress(OSError):
             if time.time() - other.stat().st_mtime > STALE_S:
@@ -48,8 +48,6 @@ def stage(folder: Path, id_: str, setup: bytes, payloads: Iterable[bytes]) -> No
     except BaseException:
         path.unlink(missing_ok=True)
         raise
-    for made in (path.parent, path):
-        adopt(made, folder)
 
 
 def steps(folder: Path, head: Reprocessing) -> Generator[Callable[[Log], object]]:

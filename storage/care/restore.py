@@ -10,11 +10,13 @@ import msgspec
 from ...records import InputError
 from .. import schema
 from ..damage import SUSPECT_NAME, DamagedStore
-from ..log import FolderInUse, Log, StoreError, lock_folder
+from ..files import private_folder, sync
+from ..lock import FolderInUse, lock_folder
+from ..log import Log, StoreError
 from ..salvage.check import find_damage
 from . import interruption
+from .aside import STORE_FILES, move_store, new_aside
 from .backup import Progress, copy_store
-from .files import STORE_FILES, adopt, move_store, new_aside, sync
 
 WHY = "the store was restored from a backup that was made during this recording"
 
@@ -40,7 +42,7 @@ def restore(backup: Path, folder: Path, now_ms: float, progress: Progress = lamb
     scratch = folder / "restoring"
     try:
         shutil.rmtree(scratch, ignore_errors=True)
-        scratch.mkdir(mode=0o700)
+        private_folder(scratch)
         copy_store(backup, copy := scratch / schema.FILE_NAME, lambda share: progress(share / 2))
         if (cause := find_damage(copy, lambda share: progress((1 + share) / 2))) is not None:
             raise DamagedStore(backup, cause)
@@ -53,8 +55,6 @@ def restore(backup: Path, folder: Path, now_ms: float, progress: Progress = lamb
         copy.replace(folder / schema.FILE_NAME)
         for name in (SUSPECT_NAME, schema.UNDER_WAY):
             (folder / name).unlink(missing_ok=True)
-        for made in (folder / schema.FILE_NAME, *((place, place.parent) if place else ())):
-            adopt(made, folder)
         sync(folder)
         return Restored(recordings=len(held), set_aside=place and str(place), closed=closed, erased_since=erased)
     except DamagedStore as error:

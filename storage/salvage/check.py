@@ -8,7 +8,7 @@ from pathlib import Path
 from ...records import InputError
 from .. import schema
 from ..damage import DamagedStore, is_damage
-from ..log import FolderInUse, lock_folder
+from ..lock import FolderInUse, lock_folder
 from .tables import Table, columns_of, tables_of
 from .wal import read_wal
 

@@ -10,7 +10,7 @@ from typing import Any
 from ...records import Scans
 from .. import schema
 from ..codec import unpack_event
-from ..log import prepare
+from ..writable import prepare
 from .pages import Cell, Pages
 from .tables import RECOGNISED, Table, tables_of
 

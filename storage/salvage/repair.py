@@ -13,9 +13,11 @@ from ...records import Alarm, InputError
 from ...records.alarms import STATION
 from ...records.recordings import new_id
 from .. import schema
-from ..care.files import ASIDE, STORE_FILES, adopt, move_store, new_aside, private_file, sync
+from ..care.aside import ASIDE, STORE_FILES, move_store, new_aside
 from ..damage import SUSPECT_NAME, DamagedStore
-from ..log import LOCK_NAME, FolderInUse, Log, StoreError, lock_folder
+from ..files import private_file, private_folder, sync
+from ..lock import LOCK_NAME, FolderInUse, lock_folder
+from ..log import Log, StoreError
 from ..rows import AlarmRow
 from ..schema import UNDER_WAY
 from .check import find_damage, glance
@@ -88,8 +90,10 @@ def repair(
                     (folder / SUSPECT_NAME).unlink(missing_ok=True)
                     return None
                 job = _UnderWay(new_aside(folder, "damaged", now_ms).name, cause)
-                (folder / UNDER_WAY).write_bytes(msgspec.json.encode(job))
-                sync(folder / UNDER_WAY)
+                with private_file(folder / UNDER_WAY) as note:
+                    note.write(msgspec.json.encode(job))
+                for made in (folder / UNDER_WAY, folder / ASIDE, folder):
+                    sync(made)
             return _carry_out(folder, job, now_ms, progress)
     except (OSError, sqlite3.Error, StoreError) as error:
         cause = getattr(error, "strerror", None) or error
@@ -145,18 +149,16 @@ def _carry_out(folder: Path, job: _UnderWay, now_ms: float, progress: Progress) 
     if not (place / REPORT).exists():
         move_store(folder, place)
         shutil.rmtree(scratch, ignore_errors=True)
-        scratch.mkdir(mode=0o700)
+        private_folder(scratch)
         report = _salvage(place, scratch, job.cause, now_ms, progress)
-        (scratch / REPORT).write_bytes(msgspec.json.format(msgspec.json.encode(report)))
+        with private_file(scratch / REPORT) as file:
+            file.write(msgspec.json.format(msgspec.json.encode(report)))
         for name in (schema.FILE_NAME, REPORT):
-            (scratch / name).chmod(0o600)
             sync(scratch / name)
         (scratch / REPORT).replace(place / REPORT)
         sync(place)
     if (scratch / schema.FILE_NAME).exists():
         (scratch / schema.FILE_NAME).replace(folder / schema.FILE_NAME)
-    for made in (folder / schema.FILE_NAME, place.parent, place, place / REPORT):
-        adopt(made, folder)
     sync(folder)
     for name in (SUSPECT_NAME, UNDER_WAY):
         (folder / name).unlink(missing_ok=True)

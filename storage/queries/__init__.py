@@ -1,0 +1,1 @@
+"""The parts of `Reader`, by the tables that they read."""
