@@ -4,18 +4,18 @@ import asyncio
 import contextlib
 import logging
 import signal
-from collections.abc import AsyncIterator, Callable, Coroutine, Mapping
+from collections.abc import AsyncIterator, Callable, Coroutine
+from functools import partial
 from typing import Any
 
 import msgspec
 from msgspec.structs import asdict
 
-from ..storage.influx.settings import RESULTS
 from ..storage.log import StoreError
 from ..storage.reader import Reader
 from .alarms import Alarms
 from .analyst import Analyst
-from .broker import EmbeddedBroker, embedded_broker
+from .broker import embedded_broker
 from .care.mending import outlive_damage
 from .care.routes import CareRoutes
 from .care.upkeep import Upkeep
@@ -23,13 +23,10 @@ from .clock import Clock
 from .gateway import Gateway
 from .health.metrics import Metrics
 from .health.notify import Notifier
-from .health.watchdog import Output, Watchdog
-from .home_assistant import Discovery
-from .influx import InfluxOutput
-from .mqtt import OUTPUT, MqttOutput
+from .health.watchdog import Watchdog
+from .outputs import DRAIN_S, Outputs
 from .predictor import Predictor
 from .security.doors import announce, plan_doors
-from .security.outside import outside_broker
 from .settings import Settings
 from .station import Station
 from .status import DriverStatus, InfluxStatus, MqttStatus, Status, StoreStatus, station_status
@@ -41,8 +38,6 @@ from .writer import Writer
 log = logging.getLogger(__name__)
 
 TICK_S = 0.5
-BROKER_WAIT_S = 1.0  # at the start, so that the first results are not called late; an absent broker holds up nothing
-DRAIN_S = 5.0  # at the stop; what the broker has not taken by then goes out after the next start
 
 
 class Daemon:
@@ -75,36 +70,24 @@ class Daemon:
             broker = door and await stack.enter_async_context(
                 embedded_broker(settings.mqtt_port, door, settings.station)
             )
-            address = broker.own_address if broker else outside_broker(settings)
-            discovery = Discovery(settings.station, settings.home_assistant_prefix) if settings.home_assistant else None
-            self._mqtt = MqttOutput(address, settings.station, reader, self._clock, discovery)
-            self._influx = InfluxOutput(settings, self._writer, reader, self._clock) if settings.influx.url else None
-            self._outputs: Mapping[str, Output] = {OUTPUT: self._mqtt} | ({RESULTS: self._influx} if self._influx else {})
-            self._alarms = Alarms(settings, self._writer, reader, self._clock, self._backlogs)
-            parts = self._writer, reader, self._alarms, address, self.status, self._clock
-            api = Api(
-                settings, *parts, metrics=self._metrics_text, door=doors["http"], more=CareRoutes(upkeep).routes()
-            )
+            outputs = self._outputs = Outputs(settings, self._writer, reader, self._clock, broker)
+            self._alarms = Alarms(settings, self._writer, reader, self._clock, outputs.backlogs)
+            parts = self._writer, reader, self._alarms, outputs.mqtt.address, self.status, self._clock
+            care = CareRoutes(upkeep).routes()
+            api = Api(settings, *parts, metrics=self._metrics_text, door=doors["http"], more=care)
             analyst, predictor = Analyst(self._writer), Predictor(settings.data, self._writer)
-            for hearer in (self._mqtt, self._alarms, api, analyst, predictor, self._metrics):
+            for hearer in (outputs.mqtt, self._alarms, api, analyst, predictor, self._metrics):
                 self._writer.listeners.append(hearer.hear)
             http = await api.listen(settings.http_port)
             stack.push_async_callback(api.close)
-            self.addresses = {"zmq": gateway.endpoint, "mqtt": str(address), "http": http}
+            self.addresses = {"zmq": gateway.endpoint, "mqtt": str(outputs.mqtt.address), "http": http}
 
             await stack.enter_async_context(self.part(self._watch()))
-            if self._influx is not None:
-                await stack.enter_async_context(self.part(self._influx.run()))
-                stack.push_async_callback(self._influx.sign_off, DRAIN_S)
-            await stack.enter_async_context(self.part(self._mqtt.run()))
-            stack.push_async_callback(self._sign_off, broker)
-            with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(self._mqtt.attempted.wait(), BROKER_WAIT_S)
-            await stack.enter_async_context(self.part(self._keep_house()))
-            await stack.enter_async_context(self.part(upkeep.run(http)))
-            await stack.enter_async_context(self.part(analyst.run()))
-            await stack.enter_async_context(self.part(predictor.run()))
-            await stack.enter_async_context(self.part(api.run()))
+            await stack.enter_async_context(outputs.running(self.part))
+            if self._close_recordings:
+                stack.push_async_callback(self._write, _close_recordings)
+            for endless in (self._keep_house, partial(upkeep.run, http), analyst.run, predictor.run, api.run):
+                await stack.enter_async_context(self.part(endless()))
             await stack.enter_async_context(self.part(gateway.answer()))
             await stack.enter_async_context(self.part(gateway.receive()))
             stack.push_async_callback(lambda: asyncio.gather(*(driver.stop() for driver in self._drivers)))
@@ -134,8 +117,8 @@ class Daemon:
             addresses=self.addresses,
             security=self._security,
             store=StoreStatus(error=self._writer.fault),
-            mqtt=MqttStatus(connected=self._mqtt.connected, backlog=self._mqtt.backlog, error=self._mqtt.error),
-            influx=self._influx and msgspec.convert(self._influx, InfluxStatus, from_attributes=True),
+            mqtt=msgspec.convert(self._outputs.mqtt, MqttStatus, from_attributes=True),
+            influx=msgspec.convert(self._outputs.influx, InfluxStatus | None, from_attributes=True),
             drivers=[DriverStatus(**driver.status()) for driver in self._drivers],
             alarms=self._alarms.current(),
             **asdict(inside),
@@ -144,16 +127,13 @@ class Daemon:
     async def _metrics_text(self) -> bytes:
         return self._metrics.text(await self.status())
 
-    def _backlogs(self) -> dict[str, int]:
-        return {name: output.backlog for name, output in self._outputs.items()}
-
     async def _watch(self) -> None:
         store = await self._writer.look(lambda station: station.log)
-        await Watchdog(self._notifier, lambda: self._rounds + store.steps, self._outputs, self._clock).run()
+        await Watchdog(self._notifier, lambda: self._rounds + store.steps, self._outputs.by_name, self._clock).run()
 
     def _summarise(self) -> None:
-        troubles = [f"{name}: {output.error}" for name, output in self._outputs.items() if output.error]
-        summary = "; ".join([self._writer.fault or f"taking scans; the page is at {self.addresses['http']}", *troubles])
+        taking = self._writer.fault or f"taking scans; the page is at {self.addresses['http']}"
+        summary = "; ".join([taking, *self._outputs.troubles()])
         if summary != self._summary:
             self._notifier.status(summary)
         self._summary = summary
@@ -161,22 +141,10 @@ class Daemon:
     async def _keep_house(self) -> None:
         while True:
             await self._write(lambda station: station.ingest.tick())
-            await self._save_cursor()
+            await self._outputs.save_cursor()
             self._rounds += 1
             self._summarise()
             await asyncio.sleep(TICK_S)
-
-    async def _sign_off(self, broker: EmbeddedBroker | None) -> None:
-        if self._close_recordings:
-            await self._write(_close_recordings)
-        await self._mqtt.sign_off(DRAIN_S)
-        await self._save_cursor()
-        if broker is not None:
-            await broker.flush(DRAIN_S / 2)
-
-    async def _save_cursor(self) -> None:
-        cursor = self._mqtt.cursor
-        await self._write(lambda station: station.log.save_cursor(OUTPUT, cursor))
 
     async def _write(self, job: Callable[[Station], None]) -> None:
         with contextlib.suppress(StoreError):  # the writer has reported it, and the job comes round again
