@@ -67,6 +67,12 @@ def serve(work: Callable[[T], Any], job: type[T]) -> None:
     """The worker's side: the job comes on standard input, and its outcome goes to standard output."""
     if sys.platform != "win32":
         os.nice(NICENESS)
-    outcome = work(msgspec.msgpack.decode(sys.stdin.buffer.read(), type=job))
+    try:
+        asked = msgspec.msgpack.decode(sys.stdin.buffer.read(), type=job)
+    except msgspec.ValidationError:
+        raise
+    except msgspec.DecodeError:
+        sys.exit("a worker was given no whole job, as when its daemon is killed")
+    outcome = work(asked)
     with contextlib.suppress(BrokenPipeError), open(sys.stdout.fileno(), "wb", closefd=False) as out:  # if it has died
         out.write(msgspec.msgpack.encode(outcome))
