@@ -10,6 +10,7 @@ from .migrations import MIGRATIONS
 
 FILE_NAME = "breathd.sqlite"
 UNDER_WAY = "breathd.salvaging"  # while this is in the folder, its store may be on its way to being set aside
+RESTORING = "breathd.restoring"  # and so with this, which names the place
 APPLICATION_ID = 0x62726468  # "brdh"
 MOST_FORMATS = 2**20  # a number past this is no release's, but a damaged header's
 OUR_TABLES = ("streams", "descriptions", "recordings", "bounds", "checkpoints", "private")
@@ -29,6 +30,10 @@ def stored_format(path: Path) -> int:
     """The format of the store at `path`, or 0 when there is none. One that cannot be used is refused untouched."""
     if path.name == FILE_NAME and path.with_name(UNDER_WAY).exists():
         raise DamagedStore(path, "its salvage is not finished")
+    if path.name == FILE_NAME and path.with_name(RESTORING).exists():
+        raise InputError(
+            f"{path.parent}: a restore is not finished; if it was killed, run it again or start the daemon"
+        )
     wal = path.with_name(path.name + "-wal")
     if not (path.exists() and path.stat().st_size) and wal.exists() and wal.stat().st_size:
         raise DamagedStore(path, "its file is empty or gone")  # SQLite would delete all that is left of it

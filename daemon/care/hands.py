@@ -20,7 +20,6 @@ from ..cli.client import Client
 from . import address
 
 LONGEST_S = 86_400.0  # of a request; to compact a large store takes long
-READERS_WAIT_S = 30.0
 
 
 class Direct:
@@ -48,7 +47,7 @@ class Direct:
                 step(self._log)
 
     def _empty_wal(self) -> None:
-        until_s = time.monotonic() + READERS_WAIT_S
+        until_s = time.monotonic() + space.READERS_WAIT_S
         while not space.empty_wal(self._log):
             if time.monotonic() > until_s:
                 raise InputError(space.STILL_READ)

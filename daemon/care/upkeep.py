@@ -35,7 +35,6 @@ MARKED_AT_ONCE = 10
 MOST_MARKED = 200  # and not yet gone; each look at a recording reads the list of them
 IDLE_PAGES = 1024
 RETRY_S = 1.0
-READERS_WAIT_S = 30.0
 
 
 class Upkeep:
@@ -65,6 +64,8 @@ class Upkeep:
         running_s = None if self._ticked_s is None else now_s - self._ticked_s
         await self._change(lambda store: retention.tick(store, settings, self._clock.wall_ms(), running_s))
         self._ticked_s = now_s
+        if settings.shortest_s is not None:
+            await self._writer.run(_roll_over)
         while await self._delete_some():
             pass
 
@@ -153,7 +154,7 @@ class Upkeep:
         return steps > 0
 
     async def _empty_wal(self) -> None:
-        until_s = time.monotonic() + READERS_WAIT_S
+        until_s = time.monotonic() + space.READERS_WAIT_S
         while not await self._writer.look(lambda station: space.empty_wal(station.log)):
             if time.monotonic() > until_s:
                 raise InputError(space.STILL_READ)
@@ -171,3 +172,11 @@ class Upkeep:
         in_memory = any(edit.table in ("recordings", "streams", "descriptions") for edit in found.edits)
         for instrument in [None] if in_memory else {row.instrument for row in found.rows}:
             station.ingest.start_over(instrument)
+
+
+def _roll_over(station: Station) -> None:
+    """Only a closed recording ages, and an unnamed one has nobody to close it. The next scan opens another."""
+    for source in station.sources:
+        row = station.log.recording(source.stream.recording or "")
+        if row is not None and row.plan is None and row.duration_s >= retention.DAY_S:
+            station.recorder.close(source, "it had run for a day")

@@ -50,7 +50,9 @@ def erase(
     with folder.history() as history:
         found = survey(history, subject, recordings)
     identifier = found.identifier
-    if not found and not (identifier and holders(folder.path, identifier)):
+    if identifier and identifier.others:
+        warn([f"these subjects have a similar identifier, and stay: {', '.join(identifier.others[:10])}"])
+    if not (found or recordings or (identifier and holders(folder.path, identifier, alone=True))):
         raise InputError(f"{folder.path}: no recording has this subject, and no file names it; nothing was erased")
     if dry_run:
         return print_json(found.summary) if json else show(*_listed(found), *_told(found.summary, "would be"))
@@ -63,18 +65,21 @@ def erase(
 
     with folder.hands() as hands:
         erased = hands.erase(subject, recordings)
-    traces = Traces(folder.path, identifier, erased.recordings)
-    traces.clear()
+    traces = Traces(folder.path, identifier, [*erased.recordings, *recordings])
+    with folder.history() as history:
+        waiting = [run.recording for run in history.waiting_runs()]
+    traces.clear(waiting)
     left = holders(folder.path, identifier) if identifier else []
     if identifier and any(path.parent == folder.path and path.name in STORE_FILES for path in left):
         say("a page of the store still has the identifier, so the store is being written afresh")
-        with folder.hands() as hands:
-            hands.compact()
+        try:
+            with folder.hands() as hands:
+                hands.compact()
+        except InputError as error:  # what has been erased must still be told
+            warn([f"that failed, so run `breathd store compact` later: {error}"])
         left = holders(folder.path, identifier)
 
-    warn(f"{path} still holds the identifier's bytes" for path in left)
-    if identifier and identifier.others:
-        warn([f"these subjects have a similar identifier, and stay: {', '.join(identifier.others[:10])}"])
+    warn(f"{path} still holds the identifier's bytes, if only in a longer word or by chance" for path in left)
     if json:
         return print_json(msgspec.to_builtins(erased) | {"elsewhere": traces.done, "left": list(map(str, left))})
     show(*_listed(found), *_told(erased, "was"), *traces.done)
@@ -108,7 +113,10 @@ def _told(erased: "Erased", tense: str) -> list[str]:
     lines += [
         f"The file of run {run} names the subject, and {tense} deleted. Its results stay." for run in erased.files
     ]
+    stays = "It stays unless --recording names it."
+    lines += [f"The file of run {run} has the identifier, but may be another's. {stays}" for run in erased.files_left]
     lines += [
-        f"The file of run {run} has the same word, and stays unless --recording names it." for run in erased.files_left
+        f"Recording {each} has no subject, and its source or a note names this one. {stays}"
+        for each in erased.unlabelled
     ]
     return lines

@@ -56,7 +56,7 @@ def reprocess(
         if not named and not list_:
             ready = [row for row in rows if row.state == "closed" and history.scans_deleted_ms(row.id) is None]
             if len(ready) < len(rows):
-                warn([f"{len(rows) - len(ready)} recordings that are open or have lost their scans are left out"])
+                warn([f"recordings that are open or have lost their scans are left out: {len(rows) - len(ready)}"])
             if not (rows := [row for row in ready if row.scans or history.run_file(row.id)]):
                 raise InputError(f"{folder.path}: there is no such recording that has closed and has its scans")
         with progress("reprocessing") as done:

@@ -23,7 +23,8 @@ class Erased(msgspec.Struct, frozen=True, kw_only=True, tag_field="kind", tag="e
     reprocessings: int
     texts: int  # of other recordings, from which the identifier was struck
     files: list[str]  # other GC-MS runs whose files named the subject; those went, and their results stay
-    files_left: list[str]  # the same, but kept, since the identifier is a plain word that may be there by chance
+    files_left: list[str]  # the same, but kept, since they are another subject's or the word may be there by chance
+    unlabelled: list[str]  # recordings with no subject, whose source or note named this one; they stay
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,27 +35,31 @@ class Erasure:
     rows: list[RecordingRow]
     edits: list[Edit]
     summary: Erased
+    unfinished: bool  # an earlier erasure was cut short, and has left rows
 
     def __bool__(self) -> bool:
-        return bool(self.rows or self.edits or self.summary.files)
+        return bool(self.rows or self.edits or self.summary.files or self.unfinished)
 
 
 def survey(reader: Reader, subject: str | None, recordings: Sequence[str] = ()) -> Erasure:
     """A recording goes with the others that continue the same plan. This only reads, and may take a while."""
     rows, chosen, identifier = reader.recordings(), set(recordings), None
-    if unknown := sorted(chosen - {row.id for row in rows}):
+    erased = {recording for (recording,) in reader.rows("SELECT recording FROM erased")}
+    if unknown := sorted(chosen - {row.id for row in rows} - erased):
         raise InputError(f"there is no recording {unknown[0][:80]!r}")
+    subjects = dict(reader.rows("SELECT owner, value FROM private WHERE field = 'subject'"))
     if subject is not None:
         if not canonical(subject):
             raise InputError("the subject is empty")
-        labelled = reader.rows("SELECT owner, value FROM private WHERE field = 'subject'")
-        identifier = Identifier(subject, {value for owner, value in labelled if owner not in chosen})
-        chosen |= {owner for owner, value in labelled if canonical(value) == identifier.text}
+        identifier = Identifier(subject, {value for owner, value in subjects.items() if owner not in chosen})
+        chosen |= {owner for owner, value in subjects.items() if canonical(value) == identifier.text}
     plans = {row.plan for row in rows if row.id in chosen} - {None}
     rows = [row for row in rows if row.id in chosen or row.plan in plans]
     mentions = identifier and Mentions(reader, identifier, {row.id for row in rows})
     edits, runs = (mentions.edits(), mentions.runs()) if mentions else ([], [])
-    sure = identifier is not None and identifier.distinctive
+    files = [run for run in runs if identifier and identifier.distinctive and run not in subjects]
+    owner = "SELECT owner FROM private WHERE rowid = ?"
+    named = {each for edit in edits if edit.table == "private" for (each,) in reader.rows(owner, edit.row)}
 
     def count(table: str) -> int:
         return sum(reader.rows(f"SELECT count(*) FROM {table} WHERE recording = ?", row.id)[0][0] for row in rows)
@@ -65,10 +70,12 @@ def survey(reader: Reader, subject: str | None, recordings: Sequence[str] = ()) 
         results=count("results"),
         reprocessings=count("reprocessings"),
         texts=len(edits),
-        files=runs if sure else [],
-        files_left=[] if sure else runs,
+        files=files,
+        files_left=[run for run in runs if run not in files],
+        unlabelled=sorted({each.partition("-")[0] for each in named} - subjects.keys()),
     )
-    return Erasure(identifier, rows, edits, summary)
+    unfinished = bool(reader.rows("SELECT 1 FROM deletions JOIN erased USING (recording) LIMIT 1"))
+    return Erasure(identifier, rows, edits, summary, unfinished)
 
 
 def mark(log: Log, erasure: Erasure, now_ms: float) -> None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import msgspec
 
-from ...records import Gap
+from ...records import Description, Gap
 from ..codec import pack_event, unpack_event
 from ..reader import PAGE, Reader
 from .identifier import Identifier
@@ -53,8 +53,9 @@ class Mentions:
             found += self._in_json("results", "payload", "recording", f"kind = '{kind}'", _WORDED)
         found += self._in_json("reprocessed", "payload", "NULL", "kind = 'gap'", _WORDED)
         found += self._in_json("alarms", "payload", "NULL", "1", _WORDED)
-        keys = ("name", "label") if self._identifier.distinctive else ("name",)
-        found += self._in_json("descriptions", "description", "NULL", "1", keys)
+        if self._identifier.findable:  # "100" or "C12" in a heading is a mass or a formula
+            keys = ("name", "label") if self._identifier.distinctive else ("name",)
+            found += filter(_still_describes, self._in_json("descriptions", "description", "NULL", "1", keys))
         edits = {edit[:3]: edit for edit in found}
         return list((edits | {more[:3]: more for edit in found for more in self._following(edit)}).values())
 
@@ -101,7 +102,7 @@ class Mentions:
 
     def _names_it(self, pieces: Iterator[bytes]) -> bool:
         if len(self._identifier.text) >= SAFE_LENGTH:
-            return self._identifier.is_in(pieces)
+            return self._identifier.is_in(pieces, alone=True)
         header = b""
         while len(header) < HEADER_BYTES and (piece := next(pieces, None)) is not None:
             header += piece
@@ -109,6 +110,15 @@ class Mentions:
             not header[start - 1 : start].isalnum() and not header[end : end + 1].isalnum()
             for start, end in self._identifier.spans(header[:HEADER_BYTES])
         )
+
+
+def _still_describes(edit: Edit) -> bool:
+    """Labels may have become too long or alike, and such a row would be taken for damage."""
+    try:
+        msgspec.json.decode(edit.new, type=Description)
+    except msgspec.ValidationError:
+        return False
+    return True
 
 
 def _contents(pieces: Iterator[bytes]) -> Iterator[Iterator[bytes]]:

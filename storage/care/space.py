@@ -7,6 +7,7 @@ from ..reader import Reader
 
 STEP_PAGES = 128  # each may have to be moved from the file's end
 INCREMENTAL = 2
+READERS_WAIT_S = 30.0
 STILL_READ = (
     "the store is changed, but a long reader such as a backup keeps its old pages in the write-ahead log; "
     "run this again when that has ended"

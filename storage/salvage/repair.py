@@ -13,6 +13,7 @@ from ...records import Alarm, InputError
 from ...records.alarms import STATION
 from ...records.recordings import new_id
 from .. import schema
+from ..care import restore
 from ..care.aside import ASIDE, STORE_FILES, move_store, new_aside
 from ..damage import SUSPECT_NAME, DamagedStore
 from ..files import private_file, private_folder, sync
@@ -27,10 +28,12 @@ from .pages import Pages
 from .wal import PAGE_BYTES, read_wal
 
 ADDRESS = "breathd.address"  # a daemon has run in the folder, and its store was not empty then
+SCRATCH = "salvaging"
 REPORT = "report.json"
 ALARM = "store_damaged"
 SMALL_BYTES = 4 * 2**20  # such a store is read whole at every start, in a tenth of a second or two
 ROOM = 1.2  # free space for the new store, as a multiple of the old one's size
+_SIGNS_OF_A_STORE = (*STORE_FILES, UNDER_WAY, schema.RESTORING)
 
 Progress = Callable[[float], None]
 
@@ -54,7 +57,7 @@ class _UnderWay(msgspec.Struct):
 
 
 def has_store(folder: Path) -> bool:
-    return any(os.path.exists(folder / name) for name in (*STORE_FILES, UNDER_WAY))  # noqa: PTH110 (it never raises)
+    return any(os.path.exists(folder / name) for name in _SIGNS_OF_A_STORE)  # noqa: PTH110 (it never raises)
 
 
 def examine(folder: Path, progress: Progress) -> str | None:
@@ -65,6 +68,8 @@ def examine(folder: Path, progress: Progress) -> str | None:
     except FolderInUse:
         return find_damage(folder / schema.FILE_NAME, progress)
     try:
+        if (folder / schema.RESTORING).exists():
+            return "a restore was interrupted"
         return "its salvage was interrupted" if _under_way(folder) else diagnose(folder, True, progress)
     finally:
         lock.release()
@@ -84,6 +89,7 @@ def repair(
         _refuse_what_is_not_ours(folder)
         with contextlib.ExitStack() as stack:
             stack.callback(lock_folder(folder).release)
+            restore.settle(folder)
             if (job := _under_way(folder)) is None:
                 cause = known or diagnose(folder, thorough or (folder / SUSPECT_NAME).exists(), progress)
                 if cause is None:
@@ -145,7 +151,7 @@ def _under_way(folder: Path) -> _UnderWay | None:
 
 
 def _carry_out(folder: Path, job: _UnderWay, now_ms: float, progress: Progress) -> Salvage:
-    place, scratch = folder / ASIDE / job.place, folder / "salvaging"
+    place, scratch = folder / ASIDE / job.place, folder / SCRATCH
     if not (place / REPORT).exists():
         move_store(folder, place)
         shutil.rmtree(scratch, ignore_errors=True)

@@ -1,6 +1,11 @@
 """A backup is the store at one commit, whole or not at all, and a restore destroys nothing."""
 
+import errno
+import os
+import shutil
 import stat
+import sys
+from pathlib import Path
 
 import msgspec
 import pytest
@@ -8,10 +13,11 @@ import pytest
 from breathd.records import InputError
 from breathd.records.recordings import RecordingPlan
 from breathd.storage import schema
-from breathd.storage.care import backup
+from breathd.storage.care import backup, restore
+from breathd.storage.salvage.repair import repair
 
 from support.desk import START_MS, Peer
-from support.stores import command, contents, overwrite, printed, record, stopped
+from support.stores import command, contents, killed_station, overwrite, printed, record, stopped
 from support.traces import DESCRIPTION, breathing
 
 
@@ -93,6 +99,57 @@ def test_a_bad_backup_changes_nothing(desk, target):
             target.write_bytes(data)
             assert cause in command(desk.folder, "restore", target, code=2)
     assert contents(desk.folder) == before and not (desk.folder / "set-aside").exists()
+
+
+def before_each_move(monkeypatch, hook):
+    move = Path.replace
+    monkeypatch.setattr(Path, "replace", lambda path, to: hook(path) or move(path, to))
+
+
+def test_a_restore_that_is_killed_or_fails_at_any_move_leaves_the_old_store_whole(desk, target, tmp_path, monkeypatch):
+    command(desk.folder, "backup", target)
+    (old, _), folder, left = killed_station(tmp_path / "killed", 3), tmp_path / "killed", []
+    failing = shutil.copytree(folder, tmp_path / "failing")
+    with monkeypatch.context() as patch:
+        before_each_move(patch, lambda _: left.append(shutil.copytree(folder, tmp_path / f"kill-{len(left)}")))
+        restore.restore(target, folder, START_MS)
+    assert len(left) >= 4 and "not finished" in command(left[2], "backup", target.parent, code=2)
+    assert all(repair(each, START_MS) is None and contents(each) == old for each in left)
+
+    def fail(path):
+        if path == failing / restore.SCRATCH / schema.FILE_NAME:
+            raise OSError(errno.EIO, "Input/output error")
+
+    before_each_move(monkeypatch, fail)
+    assert "cannot be put here" in command(failing, "restore", target, code=2)
+    assert contents(failing) == old and not any((failing / "set-aside").iterdir())
+
+
+def test_a_backup_in_the_folder_that_a_restore_empties_is_kept(desk, target):
+    command(desk.folder, "backup", target)
+    moved = target.parent.rename(desk.folder / restore.SCRATCH) / target.name
+    with stopped(desk):
+        assert "move the backup" in command(desk.folder, "restore", moved, code=2) and moved.exists()
+
+
+@pytest.mark.skipif(sys.platform == "win32" or os.geteuid() != 0, reason="only root can give a file away")
+def test_root_leaves_no_file_of_its_own_at_any_point(desk, target, monkeypatch):
+    record(desk)
+    command(desk.folder, "backup", target)
+    owners = set()
+
+    def look(_):
+        owners.update(path.stat().st_uid for path in desk.folder.rglob("*"))
+
+    with stopped(desk):
+        for path in (desk.folder, *desk.folder.iterdir()):
+            os.chown(path, 4242, 4242)
+        before_each_move(monkeypatch, look)
+        overwrite(desk.folder / schema.FILE_NAME, 0, bytes(100))
+        command(desk.folder, "store", "check", code=1)
+        for words in (["store", "check", "--repair"], ["restore", target], ["reprocess", "--all"]):
+            look(command(desk.folder, *words))
+    assert owners == {4242}
 
 
 def test_after_a_restore_no_live_scan_lands_under_an_earlier_subject_or_a_used_id(desk, peer, target):

@@ -4,6 +4,7 @@ import asyncio
 import gzip
 import random
 from contextlib import closing
+from pathlib import Path
 
 import msgspec
 import pytest
@@ -20,7 +21,9 @@ from breathd.drivers.runs.tickets import Ticket, Tickets
 from breathd.records import Channel, InputError, wire
 from breathd.records.recordings import RecordingPlan
 from breathd.storage import Store, schema
+from breathd.storage.care import erasure
 from breathd.storage.care.identifier import Identifier
+from breathd.storage.lock import lock_folder
 from breathd.storage.log import Log
 from breathd.storage.rows import AlarmRow
 from breathd.storage.salvage.check import find_damage
@@ -176,8 +179,92 @@ def test_a_mention_is_not_a_part_of_a_longer_number_word_or_subject(text, found)
     assert (Identifier("P01", ["P01-b"]).redacted(text) != text) == found
 
 
+@pytest.mark.parametrize(
+    ("subject", "others", "struck", "kept"),
+    [
+        ("S1", ["S1-b"], "s1_blank.csv", "s1-B.csv, MS1, S10, S1H"),
+        ("0042", [], "0042.csv", "0.0042, 0042.5, 10042"),
+        ("P017", ["p017"], "P017", "p017"),
+    ],
+)
+def test_only_the_subject_is_struck_from_a_text(subject, others, struck, kept):
+    identifier = Identifier(subject, others)
+    assert identifier.redacted(struck, "#") == "#" + struck[len(subject) :] and identifier.redacted(kept) == kept
+
+
+def test_a_similar_subject_neither_hides_this_one_nor_is_taken_for_it(desk):
+    others = [record(desk, subject=subject, source=f"{subject}.csv") for subject in ("p017", "S1-b")]
+    record(desk, subject="P017"), record(desk, subject="S1")
+    (desk.folder / "list.txt").write_text("P017", encoding="utf-8")
+    with stopped(desk):
+        before = contents(desk.folder)
+        assert printed(desk.folder, "erase", "P017", "--yes")[0]["left"] == [str(desk.folder / "list.txt")]
+        assert printed(desk.folder, "erase", "S1", "--yes")[0]["left"] == []
+    assert contents(desk.folder) == {each: before[each] for each in others}
+
+
+def test_another_subject_s_run_keeps_its_file_and_a_run_with_no_subject_is_named(desk):
+    record(desk, subject="P017")
+    other, nameless = run_of(desk, b"after P017", subject="P018"), record(desk, source="P017.csv")
+    with stopped(desk):
+        (said,) = printed(desk.folder, "erase", "P017", "--yes")
+    assert (said["files"], said["files_left"], said["unlabelled"]) == ([], [other], [nameless])
+    with Store(desk.folder) as store:
+        assert b"".join(store.run_file(other)) == b"after P017"
+
+
+@pytest.mark.parametrize(("subject", "labels"), [("C12", ["C12H26"]), ("100", ["m/z 100"]), ("ab-1", ["ab-1", "AB-1"])])
+def test_others_channels_stay_readable_and_keep_their_formulas(desk, subject, labels):
+    channels = (*(Channel(label, name=label) for label in labels), *DESCRIPTION.channels[len(labels) :])
+    record(desk, subject=subject)
+    other = record(desk, description=(described := msgspec.structs.replace(DESCRIPTION, channels=channels)))
+    with stopped(desk):
+        command(desk.folder, "erase", subject, "--yes")
+    with Store(desk.folder) as store:
+        assert store.description(other) == described
+
+
+def test_a_word_within_another_costs_no_run_and_no_page(desk):
+    record(desk, subject="test")
+    waiting = run_of(desk, b"a test", subject="other")
+    tickets = Tickets(Courier("gc", "tcp://127.0.0.1:1", desk.folder / "spool", lambda: None))
+    fields = {"kind": "gcms", "options": ReadOptions(), "ended_ms": 0, "made_ms": 0, "identity": ""}
+    tickets.issue(
+        tickets.reserve(), Ticket(path=b"a", plan=RecordingPlan(background="latest", note="a test"), **fields)
+    )
+    (in_use := desk.folder / "work" / f"{waiting}-1").parent.mkdir()
+    in_use.write_bytes(b"a test")
+    (damaged := desk.folder / "spool" / "gc.damaged-1").write_bytes(b"latest tests subjecttestA\x07\x04")
+    with stopped(desk):
+        command(desk.folder, "erase", "test", "--yes")
+    assert [each.plan for each in tickets.waiting().values()] == [RecordingPlan(background="latest", note="a ##")]
+    assert in_use.exists() and damaged.read_bytes() == b"latest tests subject####A\x07\x04"
+
+
+def test_a_sound_store_that_is_set_aside_and_in_use_is_left_for_another_try(desk, tmp_path):
+    record(desk, subject=WHO)
+    command(desk.folder, "backup", tmp_path / "backup")
+    with stopped(desk):
+        place = Path(printed(desk.folder, "restore", tmp_path / "backup")[0]["set_aside"])
+        before = contents(place)
+        with lock_folder(place):
+            assert "run this again" in command(desk.folder, "erase", WHO, "--yes")
+        assert contents(place) == before
+        command(desk.folder, "erase", WHO, "--yes")
+        assert naming(desk.folder, WHO) == []
+
+
+def test_an_erasure_that_was_killed_is_finished_by_running_it_again(desk):
+    record(desk, subject=WHO)
+    desk.do(lambda station: erasure.mark(station.log, erasure.survey(station.log, WHO), 0))
+    with stopped(desk):
+        command(desk.folder, "erase", WHO, "--yes")
+    assert desk.station.log.rows("SELECT count(*) FROM events") == [(0,)]
+
+
 @given(st.lists(st.sampled_from([b"ab-1", b"AB-1", b"ab-12", b"ab-", b"1", b"." * 30])), st.integers(1, 40))
 def test_how_a_file_is_cut_into_pieces_changes_nothing_that_is_found(parts, size):
     identifier, data = Identifier("ab-1", ["ab-12"]), b"".join(parts)
     pieces = [data[start : start + size] for start in range(0, len(data), size)]
-    assert sorted(identifier.places(pieces)) == sorted(identifier.spans(data))
+    for alone in (False, True):
+        assert sorted(identifier.places(pieces, alone)) == sorted(identifier.spans(data, alone))

@@ -113,6 +113,19 @@ def test_an_open_recording_stays_and_ages_from_its_closing(desk, peer, janitor):
     assert kept(desk) == {recording: True}
 
 
+@pytest.mark.parametrize(("days", "named", "lengths"), [(1, False, [100]), (None, False, [300]), (1, True, [300])])
+def test_an_instrument_that_is_left_streaming_is_pruned_day_by_day(desk, peer, janitor, days, named, lengths):
+    janitor, scans = janitor(days, days), breathing(20)
+    if named:
+        desk.start(subject="Ada")
+    for at_s in (0, DAY_S, 2.1 * DAY_S):
+        peer.hello()
+        peer.send(Scans(scans.t_s + at_s, scans.values))
+        janitor.round()
+        desk.restart()
+    assert [row["scans"] for row in desk.recordings()] == lengths
+
+
 def test_a_clock_that_leaps_forward_ages_nothing(desk, janitor):
     running = janitor(8, 8)
     recording = record(desk)
