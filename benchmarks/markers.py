@@ -11,12 +11,16 @@ import sys
 import tempfile
 from collections import defaultdict
 from functools import cache, partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 
 from breathd.daemon.cli import app
 from breathd.drivers import read_spectra
+from breathd.processing.study.marker_design import MarkerSettings
+from breathd.processing.study.markers import find_markers
+from breathd.processing.study.table import Feature, SampleInfo, StudyTable
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from support.needs import real_data
@@ -69,14 +73,16 @@ def run(*arguments):
     return [json.loads(line) for line in out]
 
 
+OVERLOOKING = partial(write_instrument_study, missed=0.02)
 GENERATORS = {
     "The paper's figures": write_study,
     "The same, with an error of 20%": partial(write_study, noise=0.2),
     "The same, with phenol and pentane in the blank": partial(write_study, spiked_in_blank=True),
     "The instrument model": write_instrument_study,
-    "The same, with 2% of peaks overlooked": partial(write_instrument_study, missed=0.02),
+    "The same, with 2% of peaks overlooked": OVERLOOKING,
 }
 FLAGS = ("--missing skip", "--one-sided", "--fdr", "--test mann-whitney", "--normalise log", "--blank-multiple 0")
+VARIED = {write_study: FLAGS, write_instrument_study: FLAGS, OVERLOOKING: ("--missing skip", "--overlooked-multiple 0")}
 
 
 def main(seeds):
@@ -87,9 +93,10 @@ def main(seeds):
             with tempfile.TemporaryDirectory() as folder:
                 planted, sheet, table = write(Path(folder), seed), Path(folder, "study.csv"), Path(folder, "table.csv")
                 results = {"": run("markers", sheet, "--json", "--no-cache", "-j", 1)}
-                if write in (write_study, write_instrument_study):
+                if write in VARIED:
+                    results["less `unique` markers"] = [marker for marker in results[""] if not marker["unique"]]
                     run("table", sheet, "-o", table, "--no-cache", "-j", 1)
-                    results |= {flags: run("markers", table, "--json", *flags.split()) for flags in FLAGS}
+                    results |= {flags: run("markers", table, "--json", *flags.split()) for flags in VARIED[write]}
             for flags, markers in results.items():
                 sure, either = tally(markers, planted), tally(markers, planted, levels=("significant", "possible"))
                 counts[flags].append([len(sure[0]), sure[1], len(either[0]), either[1]])
@@ -100,5 +107,22 @@ def main(seeds):
             print(f"| {name} | {flags} | {' | '.join(cells)} |", flush=True)
 
 
+def by_chance(features=10_000):
+    """The share of unchanged features that are significant, in two groups with cells emptied at random."""
+    rng, rates = np.random.default_rng(0), defaultdict(list)
+    columns = [Feature(label=str(column)) for column in range(features)]
+    for size, spread, empty in product((3, 4, 6, 12), (0.2, 1), (0.1, 0.3, 0.6)):
+        values = rng.lognormal(0, spread, (2 * size, features))
+        values[rng.random(values.shape) < empty] = np.nan
+        samples = [SampleInfo(name=str(row), row=row, group="ab"[row // size]) for row in range(2 * size)]
+        table = StudyTable(samples, columns, values, values > 0)
+        for missing in ("zero", "skip"):
+            found = find_markers(table, MarkerSettings(missing=missing, possible=0)).markers
+            rates[missing].append(len(found) / features)
+    for missing, own in rates.items():
+        print(f"By chance, with --missing {missing}: {min(own):.1%} to {max(own):.1%}")
+
+
 if __name__ == "__main__":
+    by_chance()
     main(int(sys.argv[1]) if len(sys.argv) > 1 else 50)

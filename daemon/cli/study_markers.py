@@ -7,43 +7,21 @@ from . import study_findings as f
 from .study_options import StudyInput, with_study
 
 if TYPE_CHECKING:
+    from ...processing.study.marker_design import MarkerSettings
     from ...processing.study.markers import MarkerSearch
 
 MOST_SHOWN = 30  # of each list
 
 
 @with_study
-def markers(
-    study: StudyInput,
-    output: f.Output = None,
-    test: f.Test = "student",
-    fdr: f.Fdr = False,
-    one_sided: f.OneSided = False,
-    missing: f.Missing = "zero",
-    significant: f.Significant = None,
-    possible: f.Possible = None,
-    blank_multiple: f.BlankMultiple = None,
-    marker_fraction: f.MarkerFraction = None,
-    listed_fraction: f.ListedFraction = None,
-    json: o.Json = False,
-) -> None:
+@f.with_marker_settings
+def markers(study: StudyInput, settings: "MarkerSettings", output: f.Output = None, json: o.Json = False) -> None:
     """Find the features that are higher in one group than in another, as pyAIR does."""
     from ...processing.study.marker_design import check_groups, group_cautions
     from ...processing.study.markers import Marker, find_markers
     from ..study.marker_book import marker_sheets
     from . import terminal
 
-    settings = f.marker_settings(
-        test=test,
-        fdr=fdr,
-        one_sided=one_sided,
-        missing=missing,
-        significant=significant,
-        possible=possible,
-        blank_multiple=blank_multiple,
-        marker_fraction=marker_fraction,
-        listed_fraction=listed_fraction,
-    )
     f.check_output(study, output)
     table = study.table(check_groups)
     terminal.warn(f"{study.sheet}: {caution}" for caution in group_cautions(table.samples, settings))

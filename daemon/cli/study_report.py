@@ -1,7 +1,7 @@
 """`study report`: a study's findings as one HTML file."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, cast
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
@@ -10,6 +10,7 @@ from . import study_findings as f
 from .study_options import StudyInput, with_study
 
 if TYPE_CHECKING:
+    from ...processing.study.marker_design import MarkerSettings
     from ...processing.study.table import StudyTable
     from ..study.report.markup import Section
 
@@ -24,23 +25,16 @@ _KINDS = {
 
 
 @with_study
+@f.with_marker_settings
 def report(
     study: StudyInput,
+    settings: "MarkerSettings",
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="FILE.html", help="The default is STUDY-report.html, here.")
     ] = None,
     title: Annotated[str | None, Option(metavar="TEXT", help="The heading. By default it names the groups.")] = None,
     no_models: Annotated[bool, Option("--no-models", help="Leave out the ROC curves, which take longest.")] = False,
     across: f.Across = None,
-    test: f.Test = "student",
-    fdr: f.Fdr = False,
-    one_sided: f.OneSided = False,
-    missing: f.Missing = "zero",
-    significant: f.Significant = None,
-    possible: f.Possible = None,
-    blank_multiple: f.BlankMultiple = None,
-    marker_fraction: f.MarkerFraction = None,
-    listed_fraction: f.ListedFraction = None,
     json: o.Json = False,
 ) -> None:
     """Write one HTML file with the study's components, on-breath features, markers and ROC curves."""
@@ -52,18 +46,7 @@ def report(
     from . import terminal
     from .output import destination
 
-    settings = f.marker_settings(
-        test=test,
-        fdr=fdr,
-        one_sided=one_sided,
-        missing=missing,
-        significant=significant,
-        possible=possible,
-        blank_multiple=blank_multiple,
-        marker_fraction=marker_fraction,
-        listed_fraction=listed_fraction,
-    )
-    search = OnBreathSearch(study.analysis.scoring, across, cast(Any, missing))
+    search = OnBreathSearch(study.analysis.scoring, across, settings.missing)
     output = output or Path(f"{study.sheet.stem}-report.html")
     f.check_output(study, output, (".html", ".htm"))
     table = study.table()

@@ -26,8 +26,11 @@ class MarkerSettings(msgspec.Struct, frozen=True, kw_only=True):
     significant: float = 0.05
     possible: float = 0.1
     test: Test = "student"
-    # Where that paper is silent. docs/markers.md has the reasons.
+    # Where that paper is silent or unclear. docs/markers.md has the reasons.
     missing: Missing = "zero"
+    # A group's empty cells are left out if all its amounts are over this many times all the other's: the paper's
+    # measure of "clearly above", from its blank rule.
+    overlooked_multiple: float = 5.0
     one_sided: bool = False
     fdr: bool = False  # whether the levels apply to the q-value
 
@@ -36,6 +39,7 @@ class MarkerSettings(msgspec.Struct, frozen=True, kw_only=True):
             "listed_fraction": (0 <= self.listed_fraction < 1, "at least 0 and below 1"),
             "marker_fraction": (0 <= self.marker_fraction < 1, "at least 0 and below 1"),
             "blank_multiple": (0 <= self.blank_multiple < math.inf, "0 or more"),
+            "overlooked_multiple": (self.overlooked_multiple == 0 or self.overlooked_multiple >= 1, "0, or 1 or more"),
             "significant": (0 < self.significant <= 1, "above 0 and at most 1"),
             "possible": (0 <= self.possible <= 1, "from 0 to 1"),
             "test": (self.test in get_args(Test), " or ".join(get_args(Test))),
@@ -73,6 +77,9 @@ def group_cautions(samples: list[SampleInfo], settings: MarkerSettings) -> Itera
     grouped = [samples[row] for rows in groups.values() for row in rows]
     if left := [sample for sample in samples if sample.role == "breath" and sample.group is None]:
         yield f"breaths with no group take no part: {rows_of(left)}"
+    if not any(sample.role == "blank" for sample in samples):
+        for name in (name for name in groups if name.casefold() in ("blank", "blanks")):
+            yield f"{name!r} is compared like any group; to remove what is in blanks, give them the 'role' blank"
     repeats = Counter((sample.subject, sample.group) for sample in grouped if sample.subject is not None)
     if max(repeats.values(), default=0) > 1:
         yield "a subject has several samples in one group; they count as independent, so p-values are too small"

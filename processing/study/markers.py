@@ -13,7 +13,7 @@ from ..scoring.moments import Moments
 from .empties import as_amounts, counted_amounts, of_traces
 from .marker_design import SMALLEST_GROUP, MarkerSettings, group_rows
 from .table import StudyTable
-from .two_groups import mann_whitney, q_values, student
+from .two_groups import mann_whitney, overlap, q_values, student
 
 Level = Literal["significant", "possible"]
 
@@ -80,12 +80,14 @@ class MarkerSearch:
 
 def find_markers(table: StudyTable, settings: MarkerSettings = MarkerSettings()) -> MarkerSearch:  # noqa: B008 (frozen)
     """Compares every pair of groups. The table's samples must pass `check_groups`."""
-    found = counted_amounts(as_amounts(table), "skip")
+    amounts = as_amounts(table)
+    found = counted_amounts(amounts, "skip")
+    least = settings.missing == "least" or "log" in table.normalised  # zero has no logarithm
+    filled = amounts if of_traces(table) else counted_amounts(amounts, "least" if least else "zero")
     blank_rows = [row for row, sample in enumerate(table.samples) if sample.role == "blank"]
     blanks = _group("blank", blank_rows, found, None, settings) if blank_rows else None
     groups = [_group(name, rows, found, blanks, settings) for name, rows in group_rows(table.samples).items()]
-    compared = _compared(table, groups, settings)
-    contrasts = [_contrast(table, *pair, compared, settings) for pair in combinations(groups, 2)]
+    contrasts = [_contrast(table, *pair, amounts, filled, settings) for pair in combinations(groups, 2)]
     return MarkerSearch(groups, blanks, contrasts)
 
 
@@ -98,31 +100,36 @@ def _group(name: str, rows: list[int], found: Array, blanks: Group | None, setti
     return Group(name, rows, fraction, own.mean, listed, clear, listed & clear & (fraction > settings.marker_fraction))
 
 
-def _compared(table: StudyTable, groups: list[Group], settings: MarkerSettings) -> dict[Group, Array]:
-    """Each group's amounts as the test takes them, sorted down each column."""
-    amounts = as_amounts(table)
-    if of_traces(table):
-        return {group: np.sort(amounts[group.rows], axis=0) for group in groups}
-    least = settings.missing == "least" or "log" in table.normalised  # zero has no logarithm
-    filled, compared = counted_amounts(amounts, "least" if least else "zero"), {}
-    for group in groups:
-        values = filled[group.rows]
-        if settings.missing == "skip":  # except in a group that lacks the feature, or nothing would be left of it
-            own = counted_amounts(amounts[group.rows], "skip")
-            values = np.where(group.listed & (Moments.of(own).count >= SMALLEST_GROUP), own, values)
-        compared[group] = np.sort(values, axis=0)
-    return compared
+def _compared(amounts: Array, filled: Array, group: Group, versus: Group, settings: MarkerSettings) -> Array:
+    """The group's amounts as the test takes them, sorted down each column. `filled` has its empty cells counted."""
+    own = counted_amounts(amounts[group.rows], "skip")
+    if settings.missing == "skip":
+        left_out = group.listed  # or nothing would be left of a group that lacks the feature
+    else:
+        # The other group shows that far less can be detected, so here an empty cell does not mean a small amount.
+        # A 0 may have been measured, and so keeps the group from being that far above.
+        bar = settings.overlooked_multiple * np.fmax.reduce(amounts[versus.rows])
+        left_out = group.candidate & (bar > 0) & (np.fmin.reduce(amounts[group.rows]) > bar)
+    return np.sort(np.where(left_out & (Moments.of(own).count >= SMALLEST_GROUP), own, filled[group.rows]), axis=0)
 
 
 def _contrast(
-    table: StudyTable, first: Group, second: Group, compared: dict[Group, Array], settings: MarkerSettings
+    table: StudyTable, first: Group, second: Group, amounts: Array, filled: Array, settings: MarkerSettings
 ) -> Contrast:
-    a, b = compared[first], compared[second]
+    if of_traces(table):
+        a, b = (np.sort(filled[group.rows], axis=0) for group in (first, second))
+    else:
+        a, b = _compared(amounts, filled, first, second, settings), _compared(amounts, filled, second, first, settings)
     enough = np.minimum(Moments.of(a).count, Moments.of(b).count) >= SMALLEST_GROUP
     columns = np.flatnonzero((first.candidate | second.candidate) & enough).tolist()
     a, b = a[:, columns], b[:, columns]
     test = student if settings.test == "student" else mann_whitney
     p_value, sign = test(np.log(a), np.log(b)) if "log" in table.normalised else test(a, b)
+    # The paper has no t-test against a group that lacks the feature, and zeros are far from normal: three samples of
+    # four against none would get 0.02 for what one shuffle in seven gives. So if the groups overlap, ranks must agree.
+    doubtful = ~(first.listed & second.listed)[columns] & overlap(a, b)
+    if test is student and doubtful.any():
+        p_value[doubtful] = np.maximum(p_value[doubtful], mann_whitney(a[:, doubtful], b[:, doubtful]).p_value)
     # One-sided tests in both directions are twice as many tests of half the p-value, which gives the same rates.
     q_value = q_values(p_value)
     p_value = p_value / 2 if settings.one_sided else p_value

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...records.streams import Array
+from ...records.streams import Array, Mask
 from ..scoring.metrics import ROUNDING
 from ..scoring.moments import Moments
 
@@ -45,6 +45,11 @@ def mann_whitney(first: Array, second: Array) -> Difference:
         wins, p_value[columns] = mannwhitneyu(first[:m, columns], second[:n, columns])
         sign[columns] = np.sign(wins - m * n / 2)
     return Difference(p_value, sign)
+
+
+def overlap(first: Array, second: Array) -> Mask:
+    """False where every value of one group is above every value of the other."""
+    return (np.fmin.reduce(first) <= np.fmax.reduce(second)) & (np.fmin.reduce(second) <= np.fmax.reduce(first))
 
 
 def q_values(p_values: Array) -> Array:

@@ -6,6 +6,8 @@ import openpyxl
 import pytest
 from python_calamine import CalamineWorkbook
 
+from breathd.processing.study.marker_design import MarkerSettings
+
 from support.pyair import PENTANE, PHENOL, SPIKED, tally, write_study
 
 GROUPS = [
@@ -22,14 +24,10 @@ PAIRS = [
 
 
 def test_all_27_spiked_compounds_are_found_in_pyairs_design(study, tmp_path):
-    """Unspiked features are tested at 5% too, so the limit of two false ones holds on average, not for each seed."""
-    false = []
     for seed in range(4):
         planted = write_study(tmp_path, seed)
-        found, wrong = tally(study("markers", "study.csv", "--json", "-j", 1).objects, planted)
-        assert len(found) == SPIKED
-        false.append(wrong)
-    assert sum(false) / len(false) <= 2
+        found, false = tally(study("markers", "study.csv", "--json", "-j", 1).objects, planted)
+        assert len(found) == SPIKED and false <= 2
 
 
 def test_the_blank_removes_phenol_as_in_the_paper_and_pentane_is_still_found(study, tmp_path):
@@ -46,6 +44,12 @@ def test_a_given_table_gives_the_fields_of_a_marker(study, sheet):
     assert "1 feature removed by the blank" in study("markers", "study.csv").out
     without = study("markers", sheet(*GROUPS[:-1])).out
     assert "no blank" in without and "dirt" in without and "Higher in well/[] than in =ill: no marker" in without
+
+
+def test_markers_and_the_report_have_a_flag_for_every_setting(study):
+    flags = [f"--{name.replace('_', '-')}" for name in MarkerSettings.__struct_fields__]
+    for said in (study(command, "--help").out for command in ("markers", "report")):
+        assert [flag for flag in flags if flag not in said] == []
 
 
 def test_the_workbook_has_each_list_with_its_amounts_and_keeps_text_as_text(study, sheet):

@@ -97,6 +97,52 @@ def test_what_an_empty_cell_counts_as_decides_the_papers_two_weakest_compounds()
     assert markers(table)[0].level == "significant" and not markers(table, missing="skip")
 
 
+@pytest.mark.parametrize(
+    ("low", "flags", "tested"),
+    [
+        ([0.3, 0.3, 1, 5.9], {}, [30, 30, 100]),
+        ([_, _, 1, 1], {}, [30, 30, 100]),
+        ([0.3, 0.3, 1, 6], {}, [30, 30, 100, 0]),
+        ([0.3, 0.3, 1, 1], {"overlooked_multiple": 0}, [30, 30, 100, 0]),
+    ],
+)
+def test_an_empty_cell_is_no_zero_in_a_group_that_is_far_above_the_other(low, flags, tested):
+    for high in "az":  # either side of the contrast
+        (marker,) = markers(table_of(**{high: [30, 30, 100, _]}, low=low), possible=1, **flags)
+        spreads = (f for v in (tested, np.nan_to_num(low)) for f in (np.mean(v), np.std(v, ddof=1), len(v)))
+        assert marker.p_value == pytest.approx(stats.ttest_ind_from_stats(*spreads).pvalue)
+        assert (marker.group, marker.mean, marker.fraction) == (high, pytest.approx(np.mean(tested)), 0.75)
+
+
+@pytest.mark.parametrize(
+    ("a", "b", "level", "test"),
+    [
+        ([98, 100, 103, _], [_, _, _, _], "possible", stats.mannwhitneyu),
+        ([98, 100, 103, 104], [99, _, _, _], "possible", stats.mannwhitneyu),
+        ([98, 100, 103, 104], [1, _, _, _], "significant", stats.ttest_ind),
+        ([98, 100, 103], [_, _, _], "significant", stats.ttest_ind),
+        ([*HIGH, 99, 101, _, _, _], [_] * 10, "significant", stats.mannwhitneyu),
+    ],
+)
+def test_against_a_group_that_lacks_the_feature_ranks_must_agree_unless_the_two_are_apart(a, b, level, test):
+    (marker,) = markers(table_of(a=a, b=b))
+    assert (marker.level, marker.unique) == (level, True)
+    assert marker.p_value == pytest.approx(test(np.nan_to_num(a), np.nan_to_num(b)).pvalue, rel=1e-9, abs=0)
+
+
+def test_a_zero_that_is_given_stays_in_the_test():
+    assert markers(table_of(high=[30, 30, 100, 0], low=[0.3, 0.3, 1, 1]), possible=1)[0].mean == 40
+
+
+@pytest.mark.parametrize("size", [4, 12])
+def test_about_five_percent_of_unchanged_features_pass_however_many_cells_are_empty(size):
+    rng = np.random.default_rng(size)
+    amounts = rng.lognormal(0, 0.2, (2 * size, 3000))
+    amounts[rng.random(amounts.shape) < 0.05] /= 50  # a speck in a peak's place
+    amounts[rng.random(amounts.shape) < 0.3] = np.nan
+    assert 0.035 < len(markers(table_of(a=amounts[:size], b=amounts[size:]), possible=0)) / 3000 < 0.07
+
+
 def test_one_sided_p_values_are_scipys():
     (marker,) = markers(table_of(a=LOW, b=HIGH), one_sided=True)
     assert marker.p_value == pytest.approx(stats.ttest_ind(HIGH, LOW, alternative="greater").pvalue, rel=1e-9, abs=0)
@@ -140,6 +186,11 @@ def test_designs_that_mislead_are_pointed_out():
     said = " ".join(group_cautions([*samples, SampleInfo(name="qc", row=9)], MarkerSettings(test="mann-whitney")))
     assert all(words in said for words in ("row 9", "several samples", "share no batch", "too small for an exact"))
     assert not list(group_cautions(table_of(a=HIGH, b=LOW).samples, MarkerSettings(test="mann-whitney")))
+
+
+def test_blanks_that_were_given_as_a_group_are_pointed_out():
+    (said,) = group_cautions(table_of(a=HIGH, b=LOW, Blanks=[1, 2]).samples, MarkerSettings())
+    assert "'Blanks' is compared like any group" in said
 
 
 def test_principal_components_are_those_of_the_correlations_of_the_logarithms():
