@@ -17,7 +17,11 @@ COMMANDS = [
     ("Which compounds come from the breath", "breathd study on-breath study.csv --library library.msp"),
     ("Which differ between the groups", "breathd study markers study.csv --library library.msp -o markers.xlsx"),
     ("How well they predict the group", "breathd study model study.csv --permutations 20 -o model.json"),
-    ("All of that, to open in a browser", "breathd study report study.csv --library library.msp -o report.html"),
+    (
+        "The saved model at work. It was fitted to these samples, so only new ones would test it",
+        "breathd study predict study.csv --model model.json",
+    ),
+    ("The findings, to open in a browser", "breathd study report study.csv --library library.msp -o report.html"),
     ("Which breath selection suits the traces", "breathd study methods traces.csv"),
 ]
 

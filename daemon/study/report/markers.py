@@ -33,10 +33,13 @@ def markers_section(study: StudyTable, settings: MarkerSettings, styled: dict[st
         f"significant at {value} ≤ {settings.significant:g}, possible at {value} < {settings.possible:g}. "
         "q is the false discovery rate within a pair of groups."
     )
+    if settings.test == "student" and any(marker.unique for marker in markers):
+        method += " Where one group lacks a feature and the two overlap, p is at least that of the Mann-Whitney test."
     contrasts = sorted(search.contrasts, key=lambda contrast: -len(contrast.markers))[:MOST_VOLCANOES]
     volcanoes = [_volcano(grouped, each, settings, styled) for each in search.contrasts if each in contrasts]
     parts = [note(method), grid(volcanoes, min(2, len(volcanoes)))]
-    symbols = "Filled points are significant markers, and hollow ones possible. Triangles are in one group only."
+    symbols = "Filled points are significant markers, and hollow ones possible. "
+    symbols += "Triangles are in one group only, and are drawn at the edge."
     if (~grouped.detected & ~np.isnan(grouped.values)).any():
         symbols += " A value that was filled in from its raw run counts as present."
     if len(contrasts) < len(search.contrasts):
@@ -68,7 +71,9 @@ def _volcano(study: StudyTable, contrast: Contrast, settings: MarkerSettings, st
     limit = max(passed, default=0) if settings.fdr else settings.significant
     counts = f"{len(passed):,} significant, {len(contrast.markers) - len(passed):,} possible"
     plot = plots.volcano_plot(tested, first, second, styled, limit or None)
-    return figure(title, plot, f"{counted(len(tested), 'feature')} tested: {counts}.")
+    by_chance = round(len(tested) * settings.significant * (1 + settings.one_sided))
+    chance = f" Chance alone gives up to about {by_chance:,} significant." if by_chance and not settings.fdr else ""
+    return figure(title, plot, f"{counted(len(tested), 'feature')} tested: {counts}.{chance}")
 
 
 def _leading(markers: list[Marker]) -> Markup:
@@ -95,9 +100,10 @@ def _strips(study: StudyTable, search: MarkerSearch, markers: list[Marker], styl
     amounts, labels = counted_amounts(as_amounts(study), "skip"), [feature.label for feature in study.features]
     groups = [(group, styled[group.name]) for group in search.groups]
     groups += [(search.blanks, plots.NEUTRAL)] if search.blanks else []
-    figures = []
+    detected, figures = study.detected & ~np.isnan(amounts), []
     for label in list(dict.fromkeys(marker.feature for marker in markers))[:MOST_DRAWN]:
-        column = amounts[:, labels.index(label)].tolist()
+        at = labels.index(label)
+        column = [*zip(amounts[:, at].tolist(), detected[:, at].tolist(), strict=True)]
         columns = [(g.name, style, {study.samples[row].name: column[row] for row in g.rows}) for g, style in groups]
         figures.append(figure(label, plots.strip_plot(columns)))
     key = element("p", "Each sample's amount, with the median. Hollow points were not detected.", class_="key")

@@ -126,15 +126,15 @@ def volcano_plot(tested: list[Tested], first: str, second: str, styled: dict[str
     }
 
 
-def strip_plot(columns: list[tuple[str, Style, dict[str, float]]]) -> Plot:
-    """Each column has its amounts by sample. One that is NaN is drawn hollow, at zero."""
+def strip_plot(columns: list[tuple[str, Style, dict[str, tuple[float, bool]]]]) -> Plot:
+    """Each column has its samples' amounts, and whether each was detected. The others are hollow, and NaN is at 0."""
     data, shapes = [], []
     for at, (name, style, amounts) in enumerate(columns):
         points = [
             (at + 0.5 * ((count * _GOLDEN + 0.5) % 1 - 0.5), float(np.nan_to_num(amount)), sample)
-            for count, (sample, amount) in enumerate(sorted(amounts.items()))
+            for count, (sample, (amount, _)) in enumerate(sorted(amounts.items()))
         ]
-        symbols = [style.symbol + "-open" * math.isnan(amount) for _, amount in sorted(amounts.items())]
+        symbols = [style.symbol + "-open" * (not detected) for _, (_, detected) in sorted(amounts.items())]
         data.append(_points(name, points, style, symbol=symbols, size=7 if len(points) < 40 else 4))
         middle = float(np.median([y for _, y, _ in points]))
         shapes.append(_rule(middle) | {"xref": "x", "x0": at - 0.35, "x1": at + 0.35, "line": {"color": style.color}})
@@ -162,8 +162,10 @@ def roc_plot(curves: list[tuple[str, list[float], list[float], str]]) -> Plot:
 
 def frequency_plot(frequencies: list[float], limit: float) -> Plot:
     """How many features are above their background in each tenth of the breaths, leaving out those that never are."""
-    counts = np.bincount([math.ceil(10 * each - 1e-9) for each in frequencies], minlength=11)[1:].tolist()
-    passed = [sum(math.ceil(10 * each - 1e-9) == at and each >= limit for each in frequencies) for at in range(1, 11)]
+    shares, edges = np.array(frequencies), np.arange(11) / 10  # a bar begins at its edge, as the limit does
+    counts, passed = (
+        np.histogram(shares[kept], edges)[0].tolist() for kept in (shares > 0, shares >= max(limit, 1e-9))
+    )
     bars = {"type": "bar", "x": [*range(5, 100, 10)], "width": 9, "hoverinfo": "y"}
     data = [
         bars | {"name": "on the breath by SD", "y": passed, "marker": {"color": COLOURS[0]}},

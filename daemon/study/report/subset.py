@@ -1,7 +1,5 @@
 """The samples that one section of the report can use."""
 
-from dataclasses import replace
-
 from ....processing.study.table import Check, Fault, StudyTable
 
 MOST_NAMED = 3
@@ -15,15 +13,7 @@ def usable(study: StudyTable, check: Check) -> tuple[StudyTable | None, list[Fau
         if any(fault.sample is None for fault in found):
             return None, faults
         out = {fault.sample.row for fault in found if fault.sample}
-        rows = [at for at, sample in enumerate(study.samples) if sample.row not in out]
-        study = replace(
-            study,
-            samples=[study.samples[at] for at in rows],
-            values=study.values[rows],
-            detected=study.detected[rows],
-            air=None if study.air is None else study.air[rows],
-            breaths=None if study.breaths is None else [study.breaths[at] for at in rows],
-        )
+        study = study.take([at for at, sample in enumerate(study.samples) if sample.row not in out])
     return study, faults
 
 

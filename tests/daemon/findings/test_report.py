@@ -10,7 +10,12 @@ import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 
+from breathd.daemon.study.report.markers import markers_section
+from breathd.daemon.study.report.overview import group_styles
+from breathd.daemon.study.report.plots import frequency_plot
 from breathd.drivers.simulators.study import MARKERS, TRACED_MARKERS
+from breathd.processing.study.marker_design import MarkerSettings
+from breathd.processing.study.table import Feature, SampleInfo, StudyTable
 
 from support.browser import QUIET, TIMEOUT_MS
 from support.needs import program
@@ -29,11 +34,12 @@ def test_the_examples_commands_work_and_find_what_was_planted(study, tmp_path, m
     note, results = (tmp_path / "trial" / "README.md").read_text(), {}
     assert re.findall(r"^breathd .*", note, re.MULTILINE) == made["commands"]
     for _, _, name, *rest in map(shlex.split, made["commands"]):
-        if name in ("table", "on-breath", "markers", "model", "report"):  # the others have tests of their own
+        if name in ("table", "on-breath", "markers", "model", "predict", "report"):  # the others have their own tests
             outcome = study(name, *rest, "--json", "-j", 1)
             assert outcome.code == 0 and "warning" not in outcome.err
             results[name] = outcome.objects
     assert {marker["name"] for marker in results["markers"] if marker["level"] == "significant"} >= set(MARKERS)
+    assert len(results["predict"]) == 24 and {each["predicted"] for each in results["predict"]} == {"case", "control"}
     sources = {score["name"].split()[1][0] for score in results["on-breath"] if score["on_breath"]}
     assert sources == {"A", "C"} and results["report"][0]["absent"] == {}
 
@@ -48,6 +54,20 @@ def test_the_examples_commands_work_and_find_what_was_planted(study, tmp_path, m
     assert np.trapezoid(lasso["y"], lasso["x"]) == pytest.approx(results["model"][0]["auc"])
     traced = study("markers", "traces.csv", "--json", "-j", 1).objects
     assert {m["feature"] for m in traced if m["level"] == "significant"} >= set(map(str, TRACED_MARKERS))
+
+
+def test_a_value_that_was_filled_in_is_drawn_hollow_at_its_amount():
+    samples = [SampleInfo(name=f"s{row}", row=row, group="ab"[row // 3]) for row in range(6)]
+    values = np.array([[90.0], [95], [99], [4], [3], [np.nan]])
+    table = StudyTable(samples, [Feature(label="x")], values, values > 3)
+    *_, strips = markers_section(table, MarkerSettings(), group_styles(table)).parts
+    _, low = json.loads(html.unescape(re.findall('data-plot="([^"]*)"', strips)[0]))["data"]
+    assert (low["y"], low["marker"]["symbol"]) == ([4, 3, 0], ["square", "square-open", "square-open"])
+
+
+def test_a_frequency_at_the_limit_is_in_the_bar_that_begins_there():
+    passed, seldom = (bars["y"] for bars in frequency_plot([0, 0.3, 0.45, 0.5, 1], 0.5)["data"])
+    assert (np.flatnonzero(passed).tolist(), np.flatnonzero(seldom).tolist()) == ([5, 9], [3, 4])
 
 
 def test_the_example_writes_over_nothing(study, sheet, tmp_path):
