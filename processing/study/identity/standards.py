@@ -44,7 +44,7 @@ def judge_standards(
     """
     options = {name: _options(name, tubes, reference, settings, False) for name in names}
     for name in names:
-        if to_be_cleaned and not options[name][0].verdict.accepted:
+        if to_be_cleaned and not options[name][0].verdict.checks[0].passed:
             second = _options(name, tubes, reference, settings, True)
             options[name] = second if second[0].verdict.accepted else options[name]
     chosen: dict[str, Judged] = {}

@@ -152,3 +152,11 @@ def test_a_peak_lists_saturated_level_does_not_give_the_spectrum_though_every_io
     assert entry.level == 10 and entry.intensity == tuple(ONE.intensity)
     base = f"mz{ONE.mz[ONE.intensity.argmax()]:g}"
     assert built(series(lambda level: peak(ONE, size=level, **{base: 1000}))).level == 30  # no saturation
+
+
+def test_a_standard_that_is_in_the_blank_is_not_sought_in_a_worse_peak():
+    tubes = [
+        standard(peak(ONE, size=level), peak(ONE, AT_S + 60, level, mz207=1000 * level), level=level)
+        for level in LEVELS
+    ]
+    assert list(failed(built([*tubes, tube("blank", peak(ONE, size=20), role="blank")]))) == ["blank"]
