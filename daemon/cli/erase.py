@@ -83,7 +83,7 @@ def erase(
     if json:
         return print_json(msgspec.to_builtins(erased) | {"elsewhere": traces.done, "left": list(map(str, left))})
     show(*_listed(found), *_told(erased, "was"), *traces.done)
-    if identifier and not left:
+    if identifier and not left and not erased.files_left:
         scope = "" if identifier.findable else " as a subject; so short a text also occurs by chance"
         show(f"No file of the data folder holds the identifier{scope}.")
     show(OUT_OF_REACH)

@@ -1,6 +1,7 @@
 """Where the recordings that stay name a subject, and how that is struck out. The search only reads."""
 
 import io
+import re
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
@@ -19,6 +20,7 @@ SAFE_LENGTH = 8
 HEADER_BYTES = 2**16
 LONGEST_GAP_BYTES = 1000
 
+_BASE64 = re.compile(rb"[A-Za-z0-9+/]{48}")
 _WORDED = ("error", "reason", "message")
 _PLAIN = (
     ("private", "value", "owner", "field != 'subject'"),
@@ -106,10 +108,15 @@ class Mentions:
         header = b""
         while len(header) < HEADER_BYTES and (piece := next(pieces, None)) is not None:
             header += piece
-        return any(
-            not header[start - 1 : start].isalnum() and not header[end : end + 1].isalnum()
-            for start, end in self._identifier.spans(header[:HEADER_BYTES])
-        )
+        return any(_is_text(header, *span) for span in self._identifier.spans(header[:HEADER_BYTES]))
+
+
+def _is_text(data: bytes, start: int, end: int) -> bool:
+    """A word of its own, with text or padding on one side. Among a thousand files, packed values have it by chance."""
+    before, after = data[max(0, start - 24) : start], data[end : end + 24]
+    if before[-1:].isalnum() or after[:1].isalnum() or _BASE64.fullmatch(before + after):
+        return False
+    return before[-8:].isascii() or after[:8].isascii()
 
 
 def _still_describes(edit: Edit) -> bool:
@@ -125,7 +132,7 @@ def _contents(pieces: Iterator[bytes]) -> Iterator[Iterator[bytes]]:
     """The file, and what it holds if it is a gzip or a zip."""
     first = next(pieces, b"")
     if first.startswith(b"\x1f\x8b"):
-        yield iter([first])  # which has the file's name
+        yield iter([first[: first.find(b"\0", 10) + 1]])  # the header, which ends with the file's name
         yield _inflated(chain([first], pieces))
     elif first.startswith(b"PK"):
         whole = b"".join([first, *pieces])

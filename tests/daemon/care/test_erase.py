@@ -2,6 +2,7 @@
 
 import asyncio
 import gzip
+import io
 import random
 from contextlib import closing
 from pathlib import Path
@@ -211,6 +212,18 @@ def test_another_subject_s_run_keeps_its_file_and_a_run_with_no_subject_is_named
     assert (said["files"], said["files_left"], said["unlabelled"]) == ([], [other], [nameless])
     with Store(desk.folder) as store:
         assert b"".join(store.run_file(other)) == b"after P017"
+
+
+def test_a_short_identifier_among_a_run_s_measured_values_does_not_cost_its_file(desk):
+    record(desk, subject="P017")
+    noise, base64 = b"\xc7\x01" * 20, b"eJw/" * 10
+    run_of(desk, noise + b"P017" + noise), run_of(desk, base64 + b"P017+" + base64)
+    with gzip.GzipFile("P017.cdf", "wb", fileobj=(packed := io.BytesIO())) as file:
+        file.write(noise)
+    named = [
+        run_of(desk, data) for data in (noise + b"\x04P017" + bytes(20), b"<a>/data/P017/a</a>", packed.getvalue())
+    ]
+    assert sorted(erasure.survey(desk.station.log, "P017").summary.files) == sorted(named)
 
 
 @pytest.mark.parametrize(("subject", "labels"), [("C12", ["C12H26"]), ("100", ["m/z 100"]), ("ab-1", ["ab-1", "AB-1"])])
