@@ -1,5 +1,6 @@
 """The table of GC-MS runs and peak lists. A raw run is read twice: for its components, and then to fill its gaps."""
 
+import math
 from dataclasses import dataclass
 
 import msgspec
@@ -102,14 +103,16 @@ def _warn(work: Work, found: dict[Sample, Peaks], alignment: Alignment, settings
             work.warn(sample, "no compound was found in it")
         elif some_aligned and not run.landmarks:
             work.warn(sample, UNALIGNED)
-    if not alignment.accurate and any(peaks.accurate and len(peaks) for peaks in lists.values()):
-        unit = next(sample for sample, peaks in lists.items() if len(peaks) and not peaks.accurate)
+    if not math.isnan(alignment.scatter_da):
+        scatter = f"masses differ between runs by up to {alignment.scatter_da:.2g} Da or so"
+        remedy = "a wider mass_tolerance_da under [analysis.gcms.alignment] compares them accurately"
+        of_all(f"{scatter}, and were compared as unit masses; {remedy}")
+    elif not alignment.accurate and any(peaks.accurate and len(peaks) for peaks in lists.values()):
+        unit = min((each for each in lists if len(lists[each])), key=lambda s: (lists[s].decimals, lists[s].accurate))
         work.warn(unit, "it has unit masses, so the accurate masses of other runs were compared as unit masses too")
     if len({peaks.raw for peaks in lists.values()}) > 1:
         of_all("raw runs and peak lists are mixed, and the areas of two programs are seldom on one scale")
     runs = alignment.columns.share * len(lists)
     if len(lists) > 1 and runs[runs > 1.5].sum() < LEAST_SHARED * runs.sum():
         masses = f"; or masses may scatter by more than {settings.alignment.mass_tolerance_da} Da" * alignment.accurate
-        of_all(
-            f"most peaks are in one run alone. Retention may drift by more than {settings.drift_search_s:g} s{masses}"
-        )
+        of_all(f"most peaks are in one run alone. Retention may drift too far to be followed{masses}")

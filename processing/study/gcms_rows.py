@@ -78,7 +78,7 @@ def gcms_row(
         raise MisfitError("this is a peak list, and the features are from raw runs, whose areas are on another scale")
     peaks = PeakList.of(content, settings) if peaks is None else peaks
     matcher = Matcher(settings, features[0].accurate)
-    if matcher.accurate and len(peaks) and not peaks.accurate:
+    if matcher.accurate and len(peaks) and not peaks.decimals:
         raise MisfitError("the run has unit masses, and the features have accurate ones")
     placed = matcher.place(Compounds.of(peaks, matcher.accurate), _columns(features))
     values = detected_areas(peaks, placed)

@@ -10,6 +10,7 @@ from ..peaks import Peaks
 from ..settings import GcmsSettings
 from .consensus import Consensus, Pool, medians
 from .lists import Compounds, PeakList
+from .masses import judge_masses
 from .merging import merged
 from .placing import Matcher, Placed
 
@@ -29,6 +30,7 @@ class Alignment:
     retention_index: Array
     runs: list[Placed]  # in the order given
     accurate: bool
+    scatter_da: float  # as in `Masses`
     duplicates: int  # columns that were joined to another
     unconfirmed: int  # columns that were left out, as one unconfirmed peak
 
@@ -36,11 +38,11 @@ class Alignment:
 def align_runs(
     lists: Sequence[PeakList], settings: GcmsSettings, progress: Callable[[float], None] = lambda share: None
 ) -> Alignment:
-    """Masses are compared accurately if every list has them so. Time grows in step with the number of runs."""
-    accurate = all(each.accurate for each in lists if len(each))
-    matcher = Matcher(settings, accurate)
+    """Time grows in step with the number of runs."""
     # All that follows sees the runs in an order of their content, so that the order given decides no tie.
     order = sorted(range(len(lists)), key=lambda run: lists[run].rank())
+    accurate, scatter_da = judge_masses([lists[run] for run in order], settings)
+    matcher = Matcher(settings, accurate)
     pool, runs = Pool.of([lists[run] for run in order], accurate), [Compounds.of(lists[run], accurate) for run in order]
     steps = iter(range(1, PASSES * len(runs) + 1))
 
@@ -79,6 +81,7 @@ def align_runs(
         retention_index=medians(final.column, pool.retention_index)[kept],
         runs=[placed[run]._replace(peak=placed[run].peak[kept]) for run in np.argsort(order).tolist()],
         accurate=accurate,
+        scatter_da=scatter_da,
         duplicates=duplicates,
         unconfirmed=unconfirmed,
     )

@@ -29,13 +29,14 @@ class PeakList(msgspec.Struct, frozen=True, kw_only=True, eq=False):
     owner: Rows  # these three are the ions, as in `Peaks`
     mz: Array
     intensity: Array
-    accurate: bool
+    accurate: bool  # as far as one list can show
+    decimals: bool  # whether its masses are written as if they were
     least_area: float
     raw: bool  # whether it is from a run, in which gaps can be filled
 
     @classmethod
     def of(cls, content: MassRun | Sequence[MassSpectrum], settings: GcmsSettings) -> Self:
-        if isinstance(content, MassRun):
+        if raw := isinstance(content, MassRun):
             intake = take_run(content, settings)
             components = with_siloxanes_whole(_with_ions(intake.components), intake.scanned.lowest)
             confirmed = [each.found_by == "both" for each in components]
@@ -55,8 +56,9 @@ class PeakList(msgspec.Struct, frozen=True, kw_only=True, eq=False):
             mz=peaks.mz,
             intensity=peaks.intensity,
             accurate=intake.scanned.accurate,
+            decimals=intake.scanned.accurate or (not raw and bool(2 * peaks.accurate().sum() > peaks.size)),
             least_area=intake.least_area,
-            raw=isinstance(content, MassRun),
+            raw=raw,
         )
 
     def __len__(self) -> int:

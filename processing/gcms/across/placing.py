@@ -13,8 +13,11 @@ from ..settings import GcmsSettings
 from ..similarity import similarity
 from .bound import coarse_ions, most_similarity
 from .lists import Compounds
+from .trend import better_line_s
 
 COMMON = 0.25  # drift is measured on the compounds of this share of the runs, so that each group's own can serve
+TREND_PEAKS = 20  # one from each stretch of a run
+TREND_REACH = 4  # times `drift_search_s`, which a peak with a spectrum of its own can safely go beyond
 RARITY_COST = 0.1  # the similarity lost by a column that a tenth as many runs have, so that a stray takes no peak
 BLOCK = 2000  # compounds whose partners are sought at a time, to bound the memory
 ROUNDING_S = 1e-6  # times are read in minutes, so a difference of just the window may come out a hair below it
@@ -80,11 +83,23 @@ class Matcher:
     def _drift(self, run: Compounds, columns: Compounds) -> tuple[Array, int]:
         if not self.settings.alignment.align:
             return np.zeros(run.size), 0
-        common = np.flatnonzero(columns.share >= COMMON)
-        for usable in (columns.at(common), columns):
+        common, reach_s = columns.at(np.flatnonzero(columns.share >= COMMON)), self.settings.drift_search_s
+        drift_s, landmarks = self._by_landmarks(run, common, columns)
+        if landmarks == LANDMARKS and np.abs(drift_s).max() < reach_s / 2:
+            return drift_s, landmarks
+        largest = np.sort(np.argsort(-_evened(run, np.arange(run.size)), kind="stable")[:TREND_PEAKS])
+        far = self.alike(run.at(largest), common, TREND_REACH * reach_s, LANDMARK_SIMILARITY)
+        far = far._replace(component=largest[far.component])
+        if (line_s := better_line_s(far, run.retention_s, drift_s, self.settings.feature_window_s)) is None:
+            return drift_s, landmarks
+        drift_s, landmarks = self._by_landmarks(run._replace(retention_s=run.retention_s - line_s), common, columns)
+        return line_s + drift_s, landmarks
+
+    def _by_landmarks(self, run: Compounds, common: Compounds, columns: Compounds) -> tuple[Array, int]:
+        for usable in (common, columns):
             pairs = self.alike(run, usable, self.settings.drift_search_s, LANDMARK_SIMILARITY)
             landmarks = find_landmarks(pairs, _evened(run, np.unique(pairs.component)), self.settings)
-            if len(landmarks.component) or len(common) == columns.size:
+            if len(landmarks.component) or common.size == columns.size:
                 break
         return drift_curve_s(landmarks, run.retention_s), len(landmarks.component)
 

@@ -167,3 +167,48 @@ def test_a_sample_that_does_not_fit_is_told_why():
     ]:
         with pytest.raises(MisfitError, match=reason):
             gcms_row(known, content, SETTINGS)
+
+
+@pytest.mark.parametrize(("compounds", "offset_s", "stretch"), [(40, 50, 0), (40, 0, 0.2), (8, 0, 0.3)])
+def test_a_batch_after_the_column_was_trimmed_or_the_flow_changed_shares_the_columns(compounds, offset_s, stretch):
+    lists = simulated_lists(4, compounds, drift_s=0, strays=0, absent=0)
+    for run in (1, 3):
+        lists[run] = [replace(each, retention_s=each.retention_s * (1 + stretch) + offset_s) for each in lists[run]]
+    assert agreement(lists, aligned(lists)) == (1, 1)
+
+
+def test_homologues_of_one_spectrum_are_not_moved_by_a_rung():
+    lists = [[invented(1, 200.0 * rung + late_s, 1e6 * rung) for rung in range(1, 9)] for late_s in (0, 100)]
+    lists[1] = lists[1][::2]
+    assert aligned(lists).columns.size == 12
+
+
+def scattered(scatter_da, compounds, runs=4):
+    """Masses anywhere, so that one list does not show how closely its measurements of one ion agree."""
+    rng = np.random.default_rng(0)
+    mz, heights = np.sort(rng.uniform(40, 40 + 1000 / compounds, (compounds, 8))), rng.uniform(1, 9, (compounds, 8))
+    return [
+        [
+            spectrum(dict(zip(mz[n] + rng.normal(0, scatter_da, 8), heights[n] ** 3, strict=True)), 100.0 + 40 * n)
+            for n in range(compounds)
+        ]
+        for _ in range(runs)
+    ]
+
+
+def test_lists_full_of_isobars_are_compared_accurately_since_they_agree_with_each_other():
+    lists = scattered(0.0002, 30)
+    assert not PeakList.of(lists[0], SETTINGS).accurate
+    for run, peaks in enumerate(lists):
+        peaks.append(spectrum({mz + 0.005 * (run % 2): height for mz, height in ACCURATE.items()}, 2000.0))
+    features, values = table(lists)
+    assert [each.label for each in features[30:]] == ["rt2000.0_mz41.039", "rt2000.0_mz41.044"]
+    np.testing.assert_array_equal(gcms_row(features, lists[0], SETTINGS).values, values[0])
+
+
+def test_masses_that_scatter_beyond_the_tolerance_are_compared_as_unit_masses():
+    lists = scattered(0.003, 10)
+    alignment = aligned(lists)
+    assert (alignment.columns.size, alignment.accurate) == (10, False)
+    assert alignment.scatter_da == pytest.approx(0.005, abs=0.002)
+    assert aligned(lists, GcmsSettings(alignment=AlignmentSettings(mass_tolerance_da=0.015))).accurate
