@@ -2,11 +2,11 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 from typer import Option
@@ -14,6 +14,7 @@ from typer import Option
 from . import options as o
 
 if TYPE_CHECKING:
+    from ...drivers import ReadOptions
     from ...processing import Analysis
     from ...processing.study.table import Check, StudyTable
     from ..settings import Settings
@@ -40,6 +41,7 @@ Jobs = Annotated[
 ]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Process the samples on this Dask cluster.")]
 NoCache = Annotated[bool, Option("--no-cache", help="Process every sample afresh, and keep nothing.")]
+FileTable = Annotated[str | None, Option("--table", metavar="NAME", help=get_args(o.Table)[1].help)]
 
 
 @dataclass
@@ -58,8 +60,18 @@ class StudyInput:
     no_cache: NoCache = False
     data: o.Data = None
     config: o.Config = None
+    kind: o.Kind = None
+    masses: o.Masses = None
+    mass_width: o.MassWidth = None
+    time_column: o.TimeColumn = None
+    time_unit: o.TimeUnit = None
     decimal: o.Decimal = None
     encoding: o.Encoding = None
+    file_table: FileTable = None
+    phase: o.Phase = None
+    drift_step_ms: o.DriftStep = None
+    retention_step_s: o.RetentionStep = None
+    transpose: o.Transpose = False
     incomplete: bool = field(default=False, init=False)  # whether a sample had to be left out of a table
     said: set[str] = field(default_factory=set, init=False)  # so that several tables give a warning once
 
@@ -89,12 +101,19 @@ class StudyInput:
         return Means(data=self.settings.data, jobs=self.jobs, scheduler=self.scheduler, cache=cache)
 
     @cached_property
+    def reading(self) -> "ReadOptions":
+        from ...drivers import ReadOptions
+
+        flags = {name: getattr(self, name) for name in ReadOptions.__struct_fields__}
+        return o.read_options(**flags | {"table": self.file_table})
+
+    @cached_property
     def rows(self) -> "Study":
         """The sheet as it was read."""
         from ..study.samples import read_study
         from .terminal import warn
 
-        study = read_study(self.sheet, self.encoding)
+        study = read_study(self.sheet, self.reading)
         warn(study.sheet.warnings)
         return study
 
@@ -126,9 +145,12 @@ class StudyInput:
         return tabled(self, check, analysis)
 
 
-def with_study(command: Callable[..., None]) -> Callable[..., None]:
-    """For a command whose first parameter is a `StudyInput`. It ends with status 2 if a sample was left out."""
-    sheet, *shared = inspect.signature(StudyInput).parameters.values()
+def with_study(command: Callable[..., None], without: Collection[str] = ()) -> Callable[..., None]:
+    """For a command whose first parameter is a `StudyInput`. It ends with status 2 if a sample was left out.
+
+    `without` are the fields that are not among its flags.
+    """
+    sheet, *shared = (each for each in inspect.signature(StudyInput).parameters.values() if each.name not in without)
     _, *own = inspect.signature(command, eval_str=True).parameters.values()
     parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (sheet, *own, *shared)]
 

@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING
 
 import typer
 
-from ...drivers import ReadOptions
 from ...processing import Analysis
 from ...processing.study.table import Check
 from ...processing.study.trace_rows import NoBreathError
@@ -30,7 +29,6 @@ def tabled(study: "StudyInput", check: Check | None, analysis: Analysis, *, tryi
         standards=tuple(study.internal_standard or ()),
         library=study.settings.library,
         ladder=study.settings.ladder,
-        decimal=ReadOptions(decimal=cast(Any, study.decimal), encoding=study.encoding).decimal,
     )
     with reporting(study, trying=trying) as report:
         return make_table(study.rows, request, study.means, report)

@@ -16,9 +16,9 @@ from .table import FeatureTable
 _LABEL = re.compile(r"rt(-?\d{1,9}\.\d)_(?:mz[\d.]+|rip(\d{1,3}\.\d+))(?:_\d+)?", re.ASCII)
 
 
-def given_table(study: Study, decimal: Mark | None, faults: list[InputError]) -> FeatureTable:
+def given_table(study: Study, faults: list[InputError]) -> FeatureTable:
     """What is wrong with a row is added to `faults`."""
-    decimal = decimal or _decimal_mark(study)
+    decimal = study.reading.decimal or _decimal_mark(study)
     values = np.full((len(study.samples), len(study.features)), np.nan)
     for row, sample in enumerate(study.samples):
         try:

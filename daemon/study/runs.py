@@ -43,13 +43,13 @@ class Runs:
 
     def kind(self, sample: Sample) -> Kind:
         """Raises InputError if the run cannot be opened."""
-        if sample.file is not None and gcms_content(sample.file, None) is not None:
+        if sample.file is not None and gcms_content(sample.file, sample.reading.kind) is not None:
             return "gcms"
         return self._description(sample).kind
 
     def _description(self, sample: Sample) -> Description:
         if sample.file is not None:
-            return open_trace(sample.file).description
+            return open_trace(sample.file, sample.reading).description
         assert sample.recording is not None
         self._store = self._store or Store(self._data)
         return self._store.description(sample.recording)

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import cast, get_args
 
+from ...drivers import ReadOptions
 from ...drivers.formats.sheet import Sheet, SheetRow, read_sheet
 from ...drivers.formats.source import excerpt
 from ...processing.study.table import Fault, SampleInfo
 from ...records import InputError
 from ...records.recordings import Role
+from .sources import DETECTED, InFile, InStore, Located
 
 STANDARD = ("sample", "role", "pair", "group", "subject", "batch")
 SOURCES = ("file", "recording")
@@ -30,13 +32,17 @@ class Sample:
     role: Role
     file: Path | None
     recording: str | None
+    reading: ReadOptions  # of its file
+
+    def located(self, store: Path) -> Located:
+        return InFile(self.file, self.reading) if self.file else InStore(store, self.recording or "")
 
 
 class Study:
     """A sheet whose rows name files or recordings, or that is a table of features already."""
 
-    def __init__(self, sheet: Sheet) -> None:
-        self.sheet = sheet
+    def __init__(self, sheet: Sheet, reading: ReadOptions = DETECTED) -> None:
+        self.sheet, self.reading = sheet, reading
         self.standard = {name: heading for name in STANDARD if (heading := sheet.column(name))}
         self._sources = {name: heading for name in SOURCES if (heading := sheet.column(name))}
         if "sample" not in self.standard:
@@ -98,7 +104,8 @@ class Study:
             raise self.sheet.error("the sample has no name", row)
         if lines.setdefault(name, row.line) != row.line:
             raise self.sheet.error(f"the sample {excerpt(name)} is repeated; it is in row {lines[name]} too", row)
-        sample = Sample(row, name, cast(Role, role.casefold() or "breath"), self._path(file), recording or None)
+        usual = cast(Role, role.casefold() or "breath")
+        sample = Sample(row, name, usual, self._path(file), recording or None, self.reading)
         if sample.role not in get_args(Role):
             raise self.error(sample, f"the role is {excerpt(role)}, and must be one of {', '.join(get_args(Role))}")
         if file and recording:
@@ -119,5 +126,6 @@ def unescaped(text: str) -> str:
     return re.sub(r"^'(?=[=+@-])", "", text)
 
 
-def read_study(path: Path, encoding: str | None = None) -> Study:
-    return Study(read_sheet(path, ["sample"], encoding))
+def read_study(path: Path, reading: ReadOptions = DETECTED) -> Study:
+    """`reading` is for the files that it names, and its encoding and decimal mark for the sheet too."""
+    return Study(read_sheet(path, ["sample"], reading.encoding), reading)

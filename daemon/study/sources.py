@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import msgspec
 
-from ...drivers import open_trace
+from ...drivers import ReadOptions, open_trace
 from ...drivers.formats.source import file_error
 from ...processing import Analysis
 from ...records import Description, Paired, Tick
@@ -21,6 +21,7 @@ from ...storage.codec import pack_event, unpack_event
 from ..gcms_files import load_sample
 
 PACKED_NAME = "sample"  # a file's own name may be a subject's, and stays at home
+DETECTED = ReadOptions()
 
 
 class Stream(NamedTuple):
@@ -35,13 +36,14 @@ class Opened:
 
     path: Path | None = None
     recorded: Callable[[], Stream] | None = None
+    reading: ReadOptions = DETECTED
     _warnings: list[list[str]] = field(default_factory=list)  # a reader adds to its list as it goes
 
     def stream(self) -> Stream:
         if self.recorded is not None:
             return self.recorded()
         assert self.path is not None
-        trace = open_trace(self.path)
+        trace = open_trace(self.path, self.reading)
         self._warnings.append(trace.warnings)
         return Stream(trace.description, trace.blocks())
 
@@ -65,6 +67,7 @@ class Content(NamedTuple):
 class PackedFiles:
     main: str  # the ending of the one to open
     files: dict[str, bytes]  # by what follows the sample's name in each one's path
+    reading: ReadOptions = DETECTED
 
     @contextmanager
     def opened(self) -> Iterator[Opened]:
@@ -72,7 +75,7 @@ class PackedFiles:
             for ending, content in self.files.items():
                 (path := Path(folder, PACKED_NAME + ending)).parent.mkdir(parents=True, exist_ok=True)
                 path.write_bytes(content)
-            yield Opened(Path(folder, PACKED_NAME + self.main))
+            yield Opened(Path(folder, PACKED_NAME + self.main), reading=self.reading)
 
 
 @dataclass(frozen=True)
@@ -89,17 +92,18 @@ class PackedStream:
 @dataclass(frozen=True)
 class InFile:
     path: Path
+    reading: ReadOptions = DETECTED
 
     def __str__(self) -> str:
         return str(self.path)
 
     @contextmanager
     def opened(self) -> Iterator[Opened]:
-        yield Opened(self.path)
+        yield Opened(self.path, reading=self.reading)
 
     def content(self) -> Content:
-        digest, size = hashlib.sha256(), 0
-        with self._reading():
+        digest, size = hashlib.sha256(msgspec.json.encode(self.reading)), 0
+        with self._naming_errors():
             for ending, path in self._members().items():
                 with path.open("rb") as file:
                     digest.update(ending.encode(errors="replace") + hashlib.file_digest(file, "sha256").digest())
@@ -108,13 +112,13 @@ class InFile:
 
     def stamp(self) -> object:
         """It changes when the data does."""
-        with self._reading():
+        with self._naming_errors():
             return [(status.st_size, status.st_mtime_ns) for status in map(Path.stat, self._members().values())]
 
     def packed(self) -> PackedFiles:
-        with self._reading():
+        with self._naming_errors():
             files = {ending: path.read_bytes() for ending, path in self._members().items()}
-        return PackedFiles(self.path.suffix if self.path.suffix in files else "", files)
+        return PackedFiles(self.path.suffix if self.path.suffix in files else "", files, self.reading)
 
     def _members(self) -> dict[str, Path]:
         """An Agilent run is a folder, and an Advion run may be loose files of one name."""
@@ -127,7 +131,7 @@ class InFile:
         return {"": self.path}
 
     @contextmanager
-    def _reading(self) -> Iterator[None]:
+    def _naming_errors(self) -> Iterator[None]:
         try:
             yield
         except OSError as error:

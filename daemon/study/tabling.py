@@ -6,12 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ...drivers.formats.cells import Mark
 from ...processing import Analysis, RunContext
 from ...processing.study import normalising
 from ...processing.study.table import Check, StudyTable
 from ...records import InputError
-from ...records.streams import Kind, some_of
+from ...records.streams import LARGEST_VALUE, Array, Kind, some_of
 from ..gcms_files import load_ladder, load_library
 from .gcms import gcms_table
 from .given import given_table
@@ -37,14 +36,13 @@ class Request:
     standards: tuple[str, ...] = ()
     library: Path | None = None
     ladder: Path | None = None
-    decimal: Mark | None = None
 
 
 def make_table(study: Study, request: Request, means: Means, report: Reporter) -> FeatureTable:
     """Raises RowErrors before the work if the sheet is wrong. A sample that fails later is reported and left out."""
     faults = list(study.faults)
     if study.features:
-        made, kind, samples = given_table(study, request.decimal, faults), None, study.samples
+        made, kind, samples = given_table(study, faults), None, study.samples
     else:
         made, (kind, samples) = None, readable(study, means.data, faults, report)
     # A check that saw only the sound rows would find faults that mending the others removes.
@@ -137,7 +135,15 @@ def _by_standards(made: FeatureTable, request: Request, report: Reporter) -> Non
             table.features[i].label for i in columns if not (table.detected[row, i] and table.values[row, i] > 0)
         ]
         report.fail(study.error(made.samples[row], f"the internal standard {some_of(lacking)} was not detected in it"))
-    made.table = normalising.divided(table, factors, "standards").take(np.flatnonzero(factors > 0).tolist())
+    made.table = _divided(made, factors, "standards").take(np.flatnonzero(factors > 0).tolist())
+
+
+def _divided(made: FeatureTable, factors: Array, method: str) -> StudyTable:
+    largest = np.fmax.reduce(np.abs(made.values), axis=1, initial=0)
+    if rows := np.flatnonzero((factors > 0) & (largest / LARGEST_VALUE > factors)).tolist():
+        cause = f"--normalise {method} would make its values larger than {LARGEST_VALUE:g}"
+        raise RowErrors([made.study.error(made.samples[row], cause) for row in rows])
+    return normalising.divided(made.table, factors, method)
 
 
 def _still_sound(study: Study, table: StudyTable, check: Check | None, report: Reporter) -> StudyTable:
@@ -164,7 +170,7 @@ def _normalise(made: FeatureTable, methods: tuple[str, ...], report: Reporter) -
             cause = f"it has nothing to normalise by with {method}, and was left as it is"
             for row in np.flatnonzero(~(factors > 0)).tolist():
                 report.warn(str(made.study.error(made.samples[row], cause)))
-            made.table = normalising.divided(made.table, factors, method)
+            made.table = _divided(made, factors, method)
         elif method == "log":
             if lost := int((made.values <= 0).sum()):
                 cause = f"values of zero or less have no logarithm, and were left empty: {lost:,}"

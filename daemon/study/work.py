@@ -17,7 +17,7 @@ from .jobs import HERE, Job, Outcome, perform
 from .processes import Processes
 from .runs import Reporter
 from .samples import Sample, Study
-from .sources import Content, InFile, InStore, Located, Opened
+from .sources import Content, InStore, Located, Opened
 
 T = TypeVar("T", bound=msgspec.Struct)
 
@@ -126,7 +126,7 @@ class Work:
         return self._processes.run(jobs, workers) if workers > 1 else enumerate(map(perform, jobs))
 
     def _located(self, sample: Sample) -> Located:
-        return InFile(sample.file) if sample.file else InStore(self._means.data, sample.recording or "")
+        return sample.located(self._means.data)
 
     def _content(self, sample: Sample) -> Content:
         if (data := self._located(sample)) not in self._known:

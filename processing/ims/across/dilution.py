@@ -14,5 +14,6 @@ def dilution_factors(values: Array, detected: Mask) -> Array:
     values = np.where(usable, values, np.nan)[:, common]
     factors = np.full(len(values), np.nan)
     if (rows := usable[:, common].any(axis=1)).any():
-        factors[rows] = np.nanmedian(values[rows] / np.nanmedian(values, axis=0), axis=1)
-    return factors
+        with np.errstate(over="ignore"):  # an infinite quotient is outvoted like any other that is far out
+            factors[rows] = np.nanmedian(values[rows] / np.nanmedian(values, axis=0), axis=1)
+    return np.where(np.isfinite(factors), factors, np.nan)

@@ -132,3 +132,12 @@ def test_bad_input_is_refused_in_one_line(table, sheet, lines, flags, cause):
     assert (done.code, done.out) == (2, "")
     (line,) = done.err.splitlines()
     assert cause in line
+
+
+def test_normalising_never_overflows(sheet, table):
+    path = sheet("sample,a,b,c", "1,1e-300,1e-300,1e30", "2,1e-300,1e-300,1e30", "3,1e30,1e30,1")
+    by_pqn = table(path, "--normalise", "pqn")
+    assert (by_pqn.code, by_pqn.rows[2]["a"]) == (0, "1e+30")
+    assert "row 4: sample '3': it has nothing to normalise by" in by_pqn.err
+    by_standard = table(path, "--normalise", "standards", "--internal-standard", "a")
+    assert (by_standard.code, by_standard.out, by_standard.err.count("larger than 1e+100")) == (2, "", 2)

@@ -9,6 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from breathd.daemon.settings import InstrumentSettings
+from breathd.daemon.study.sources import InFile
+from breathd.drivers import ReadOptions
 from breathd.processing import Analysis, Pipeline
 from breathd.processing.study.table import Fault, Feature, MisfitError
 from breathd.processing.study.trace_digest import MOST_SCANS, digest_air
@@ -187,3 +189,15 @@ def test_a_check_is_run_before_the_work_and_again_without_the_samples_that_faile
         table_of(sheet(*rows, "c,,1,absent.csv", "d,,3,0.csv"), check=paired, cache=tmp_path / "cache")
     assert ["no such file" in str(raised.value), "row 7" in str(raised.value.errors[1])] == [True, True]
     assert not (tmp_path / "cache").exists()
+
+
+def test_the_reading_flags_reach_each_file_and_are_part_of_what_it_is_cached_under(sheet, table, traces, tmp_path):
+    (odd := tmp_path / "odd.csv").write_text((tmp_path / "air.csv").read_text().replace("time_s", "when", 1))
+    path = sheet("sample,role,file", "room,background,odd.csv")
+    assert "--time-column" in table(path).err
+    flags = ("--time-column", "when", "--time-unit", "s", "--masses")
+    for masses in ("59,69", "59"):
+        outcome = table(path, *flags, masses)
+        assert (outcome.code, outcome.err, [*outcome.rows[0]][2:]) == (0, "", masses.split(","))
+    with InFile(odd, ReadOptions(time_column="when", masses=(69,))).packed().opened() as on_a_cluster:
+        assert [each.label for each in on_a_cluster.stream().description.channels] == ["69"]
