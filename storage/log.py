@@ -9,7 +9,6 @@ import msgspec
 from ..records import Description
 from ..records.events import Event
 from .codec import pack_event
-from .lock import LOCK_NAME as LOCK_NAME
 from .rows import AlarmRow, PairingRow, RecordingRow, StreamRow
 from .writable import StoreError as StoreError
 from .writable import Writable

@@ -13,7 +13,7 @@ from serial.tools.list_ports import comports
 
 from ...records import InputError
 from ...storage import schema
-from ...storage.log import LOCK_NAME
+from ...storage.lock import LOCK_NAME
 from ..addresses import is_free
 from ..gcms_files import load_ladder, load_library
 from ..security.doors import PLAIN, Door
