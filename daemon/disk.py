@@ -23,7 +23,7 @@ def shortage(folder: Path, reserve_mb: float | None, was_short: bool) -> str | N
     reserve_mb = min(RESERVE_MB, RESERVE_SHARE * usage.total / 1e6) if reserve_mb is None else reserve_mb
     if usage.free / 1e6 >= reserve_mb * (HYSTERESIS if was_short else 1):
         return None
-    return f"the store cannot be written: its disk is full, down to the reserve of {reserve_mb:,.4g} MB"
+    return f"the store cannot be written: its disk is full, down to the reserve of {round(reserve_mb, 1):,.12g} MB"
 
 
 def use_spare(folder: Path) -> None:
