@@ -114,7 +114,7 @@ class StudyInput:
         from .terminal import warn
 
         study = read_study(self.sheet, self.reading)
-        warn(study.sheet.warnings)
+        warn(study.warnings)
         return study
 
     def table(self, check: "Check | None" = None, *, method: str | None = None) -> "StudyTable":

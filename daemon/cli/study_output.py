@@ -8,10 +8,10 @@ import numpy as np
 
 from ...records import InputError
 from ...storage.export import write_csv, write_jsonl
-from ..study.samples import Study
 from ..study.table import FeatureTable
 from . import terminal
 from .output import destination
+from .study_options import StudyInput
 
 MOST_SHOWN = 15  # features in the summary
 
@@ -23,24 +23,31 @@ class Outputs(NamedTuple):
     json: bool
 
 
-def check_outputs(study: Study, outputs: Outputs) -> None:
+def check_writable(study: StudyInput, path: Path) -> None:
+    """For any study command's output: it has a folder, and would replace none of the inputs."""
+    inputs = [(sample.file, "a run of the study") for sample in study.rows.samples]
+    inputs += [(study.sheet, "the study sheet"), (study.config, "the settings file")]
+    for taken, what in [*inputs, (study.settings.library, "the library"), (study.settings.ladder, "the ladder")]:
+        if taken and taken.resolve() == path.resolve():
+            raise InputError(f"{path}: this is {what}; write to another file")
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(f"{path}: {'this is a folder' if path.is_dir() else f'there is no folder {path.parent}'}")
+
+
+def check_outputs(study: StudyInput, outputs: Outputs) -> None:
     """Before the work, so that a slip does not waste it."""
-    if outputs.plot and study.features:
-        raise study.sheet.error("--plot needs the samples' own data, and this sheet is a table already")
+    if outputs.plot and study.rows.features:
+        raise study.rows.sheet.error("--plot needs the samples' own data, and this sheet is a table already")
     if outputs.plot is not None:
         from .plot import check_destination
 
         check_destination(outputs.plot, 1)
-    taken = {sample.file.resolve(): "a run of the study" for sample in study.samples if sample.file}
-    taken[study.sheet.path.resolve()] = "the study sheet"
     for path in filter(None, (outputs.table, outputs.features)):
-        if path.resolve() in taken:
-            raise InputError(f"{path}: this is {taken[path.resolve()]}; write to another file")
-        if path.is_dir() or not path.parent.is_dir():
-            raise InputError(f"{path}: {'this is a folder' if path.is_dir() else f'there is no folder {path.parent}'}")
+        check_writable(study, path)
         if path.suffix.lower() in (".xlsx", ".xls"):
             raise InputError(f"{path}: this is written as CSV, which Excel opens; end its name in .csv")
-        taken[path.resolve()] = "named for the table too"
+    if outputs.table and outputs.features and outputs.table.resolve() == outputs.features.resolve():
+        raise InputError(f"{outputs.features}: this is named for the table too; write to another file")
 
 
 def write_outputs(table: FeatureTable, outputs: Outputs) -> None:

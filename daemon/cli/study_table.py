@@ -43,7 +43,7 @@ def table(
     flags = {"clustering": clustering, "min_detected": min_detected}
     analysis = _with_matching(study.analysis, reference, no_align, flags)
     outputs = Outputs(output, features, plot, json)
-    check_outputs(study.rows, outputs)
+    check_outputs(study, outputs)
     write_outputs(study.made(None, analysis), outputs)
 
 

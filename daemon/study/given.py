@@ -2,6 +2,7 @@
 
 import math
 import re
+from itertools import chain
 
 import numpy as np
 
@@ -14,10 +15,12 @@ from .samples import Sample, Study, unescaped
 from .table import FeatureTable
 
 _LABEL = re.compile(r"rt(-?\d{1,9}\.\d)_(?:mz[\d.]+|rip(\d{1,3}\.\d+))(?:_\d+)?", re.ASCII)
+_NUMERIC = re.compile(r"<|\W*\d[\d\WeE]*$")  # a number in any notation, or one below a limit
 
 
 def given_table(study: Study, faults: list[InputError]) -> FeatureTable:
     """What is wrong with a row is added to `faults`."""
+    _refuse_text_columns(study)
     decimal = study.reading.decimal or _decimal_mark(study)
     values = np.full((len(study.samples), len(study.features)), np.nan)
     for row, sample in enumerate(study.samples):
@@ -40,11 +43,20 @@ def _value(study: Study, sample: Sample, heading: str, decimal: Mark) -> float:
     if is_missing(cell := sample.row.cells[heading]):
         return math.nan
     if (value := to_number(cell, decimal)) is None or abs(value) > LARGEST_VALUE:
-        cause = f"{excerpt(cell)} is not a number"
-        if not any(character.isdigit() for row in study.sheet.rows for character in row.cells[heading]):
-            cause += "; a column that describes the samples must come before a standard one, such as 'group'"
-        raise study.sheet.error(cause, sample.row, heading)
+        hint = "; leave a cell empty where nothing was detected" * cell.startswith("<")
+        raise study.sheet.error(f"{excerpt(cell)} is not a number{hint}", sample.row, heading)
     return value
+
+
+def _refuse_text_columns(study: Study) -> None:
+    """Once, and not for each row."""
+    for heading in study.features:
+        filled = (row for row in study.sheet.rows if not is_missing(row.cells[heading]))
+        first = next(filled, None)
+        if first and not any(_NUMERIC.match(row.cells[heading]) for row in chain([first], filled)):
+            cause = f"{excerpt(first.cells[heading])} is not a number, nor is any below it. The samples' files go in a "
+            cause += "column 'file', and a column that describes them must come before a standard one, such as 'group'"
+            raise study.sheet.error(cause, first, heading)
 
 
 def _decimal_mark(study: Study) -> Mark:

@@ -38,8 +38,12 @@ class Runs:
         """Raises InputError if what the row names is not there."""
         if sample.file is None:
             self._description(sample)
-        elif not sample.file.exists():
-            raise InputError(f"{sample.file}: there is no such file")
+            return
+        try:
+            if not sample.file.exists():
+                raise InputError(f"{sample.file}: there is no such file")
+        except OSError as error:  # such as a folder that may not be entered
+            raise InputError(f"{sample.file}: {error.strerror}") from None
 
     def kind(self, sample: Sample) -> Kind:
         """Raises InputError if the run cannot be opened."""

@@ -64,6 +64,20 @@ class Study:
             except InputError as error:
                 self.faults.append(error)
 
+    @property
+    def warnings(self) -> list[str]:
+        """A slip of case would quietly make two groups of one, or let a subject be tested on its own samples."""
+        said = list(self.sheet.warnings)
+        for name in ("group", "subject", "batch"):
+            heading, spellings = self.standard.get(name), dict[str, list[str]]()
+            for row in self.sheet.rows:
+                known = spellings.setdefault((text := self.text(row, heading)).casefold(), [text])
+                if text not in known:
+                    known.append(text)
+                    cause = f"{excerpt(text)} and {excerpt(known[0])} differ only in case, and each is its own {name}"
+                    said.append(str(self.sheet.error(cause, row, heading)))
+        return said
+
     def text(self, row: SheetRow, heading: str | None) -> str:
         """A cell, which is empty if there is no such column."""
         return unescaped(row.cells[heading]) if heading else ""

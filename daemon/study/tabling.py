@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from msgspec.structs import asdict
 
 from ...processing import Analysis, RunContext
 from ...processing.study import normalising
@@ -54,6 +55,10 @@ def make_table(study: Study, request: Request, means: Means, report: Reporter) -
     if not samples:
         raise NoSamplesError(str(study.sheet.error("none of the samples could be read")))
     _check_normalising(study, request, kind)
+    if kind in (None, "gcms") or not any(sample.file for sample in samples):
+        for field, value in asdict(study.reading).items():
+            if value and field not in ("kind", "decimal", "encoding"):
+                report.warn(f"--{field.replace('_', '-')} is for files of traces and GC-IMS runs, and was ignored")
 
     if made is None:
         assert kind is not None

@@ -111,6 +111,10 @@ def test_every_wrong_row_is_named_at_once(table, sheet):
         (["sample,x"], [], "no samples"),
         (["sample,group", "a,b"], [], "no column 'file' or 'recording'"),
         (["sample,path", "a,run.mea"], [], "must come before a standard one"),
+        (["sample,path", "a,S01.msp", "b,S02.msp"], [], "nor is any below it. The samples' files go in"),
+        (["sample,x", "a,<LOD"], [], "leave a cell empty"),
+        (["sample,file", f"a,{'x' * 300}"], [], "row 2: sample 'a'"),
+        (["sample,x", "a,1"], ["--library", "mine.msp", "-o", "mine.msp"], "this is the library"),
         (["sample,file,recording", "a,b,c"], [], "both a file and a recording"),
         (["sample,file", "a,"], [], "row 2: sample 'a': it has no file"),
         (["sample,x", "a,1"], ["--normalise", "rip"], "needs the runs"),
@@ -141,3 +145,10 @@ def test_normalising_never_overflows(sheet, table):
     assert "row 4: sample '3': it has nothing to normalise by" in by_pqn.err
     by_standard = table(path, "--normalise", "standards", "--internal-standard", "a")
     assert (by_standard.code, by_standard.out, by_standard.err.count("larger than 1e+100")) == (2, "", 2)
+
+
+def test_a_slip_of_case_and_a_flag_of_no_use_are_pointed_out(sheet, table):
+    outcome = table(sheet("sample,subject,x", "a,P1,1", "b,p1,2", "c,p1,3", "d,P2,4"), "--masses", "59")
+    assert (outcome.code, outcome.err.count("warning")) == (0, 2)
+    assert "row 3, column 'subject': 'p1' and 'P1' differ only in case" in outcome.err
+    assert "--masses is for files" in outcome.err
