@@ -71,15 +71,11 @@ def with_marker_settings(command: Callable[..., None]) -> Callable[..., None]:
 def check_output(study: StudyInput, path: Path | None, suffixes: Sequence[str] = (".xlsx", ".csv")) -> None:
     """Before the work, so that a slip does not waste it."""
     from ...records import InputError
+    from .study_output import check_writable
 
     if path is None:
         return
-    taken = {sample.file.resolve(): "a sample of the study" for sample in study.rows.samples if sample.file}
-    taken[study.sheet.resolve()] = "the study sheet"
-    if path.resolve() in taken:
-        raise InputError(f"{path}: this is {taken[path.resolve()]}; write to another file")
-    if path.is_dir() or not path.parent.is_dir():
-        raise InputError(f"{path}: {'this is a folder' if path.is_dir() else f'there is no folder {path.parent}'}")
+    check_writable(study, path)
     if path.suffix.lower() not in suffixes and (path.is_file() or not path.exists()):  # a pipe may have any name
         raise InputError(f"{path}: end its name in {' or '.join(suffixes)}")
 

@@ -99,6 +99,8 @@ def _inputs(study: StudyInput, table: "StudyTable") -> dict[str, object]:
     """Files go by their names alone, since a report is passed on and a path may name a person."""
     import hashlib
 
+    from msgspec.structs import asdict
+
     from ..version import VERSION
 
     made = {
@@ -110,6 +112,7 @@ def _inputs(study: StudyInput, table: "StudyTable") -> dict[str, object]:
         "method": table.kind == "ms" and study.analysis.method,
         "library": table.kind == "gcms" and study.settings.library and study.settings.library.name,
         "ladder": table.kind == "gcms" and study.settings.ladder and study.settings.ladder.name,
+        **{name.replace("_", " "): value for name, value in asdict(study.reading).items()},
     }
     return {name: value for name, value in made.items() if value}
 

@@ -94,9 +94,10 @@ def test_a_section_that_does_not_apply_says_why_and_the_rest_appear(study, sheet
 
 def test_rows_that_a_section_cannot_use_are_named_in_it(study, sheet, tmp_path):
     lines = ["sample,role,pair,x", "a,,1,90", "b,,2,95", "c,,3,99", "d,background,1,1", "e,background,2,2"]
-    assert "on-breath" in study("report", sheet(*lines), "--json").objects[0]["sections"]
+    assert "on-breath" in study("report", sheet(*lines), "--json", "--encoding", "cp1250").objects[0]["sections"]
     text = html.unescape((tmp_path / "study-report.html").read_text("utf-8"))
     assert "On the breath: left out: row 4, sample 'c'" in text and "over 2 pairs" in text
+    assert "<dt>encoding</dt><dd>cp1250</dd>" in text
 
 
 def test_a_browser_draws_it_alone_and_shows_users_text_as_text(study, tmp_path):
