@@ -168,6 +168,12 @@ def test_a_sample_that_does_not_fit_is_told_why_once_and_at_its_end(trained, nam
     assert reason in found[-1].reason
 
 
+def test_a_channel_with_no_values_is_not_taken_for_a_low_one(model):
+    (scans := trace(1, 1.5)).values[:, 1] = np.nan
+    final = predictions(model, [scans])[-1]
+    assert final.breaths > 5 and (final.cause, final.probability) == ("unmeasured", None)
+
+
 def test_only_a_breath_recording_is_predicted_and_one_with_no_breath_says_so(model):
     assert predictions(model, [trace(1, 1.0)], role="background") == []
     (only,) = predictions(model, [trace(1, 1.0)[:3]])

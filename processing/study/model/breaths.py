@@ -8,6 +8,7 @@ import numpy as np
 from ....records import Breath, Description
 from ....records.predictions import Prediction
 from ....records.streams import Array, some_of
+from ...selection import SINGLE_BREATH
 from ...settings import Analysis
 from ..table import MisfitError, Row
 from ..trace_rows import NAMED, breath_values, channels_of, into_columns
@@ -85,6 +86,8 @@ class BreathPredictor:
             raise MisfitError("no breath was found")
         means = np.divide(sums.weighted, sums.weights, out=np.full(len(channels), np.nan), where=sums.weights > 0)
         values = into_columns(features, channels, means)
+        if self._description.kind == "co2" or self._analysis.method not in SINGLE_BREATH:
+            measured = ~np.isnan(values)  # as in training, no value means that none was recorded, and not a low one
         doubts = ["it has no good breath, so its poor ones were used"] if sums is self.state.poor else []
         doubts += [
             f"the settings under [analysis.{name}] are not those of the model"

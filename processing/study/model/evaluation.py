@@ -16,7 +16,7 @@ from . import roc
 from .cohort import Cohort, resampled
 from .design import Contrast, Question, design_of
 from .fitting import Fitted, fit
-from .preparation import dilutions, typical_row
+from .preparation import dilutions, spreads, typical_row
 from .saved import Normalisation, Profile, SavedModel, Term
 from .settings import ModelSettings
 from .validation import BOOTSTRAPPING, FITTING, RESAMPLING, cross_validate, stream
@@ -136,6 +136,7 @@ class Evaluation:
                 level_low=float(levels.min()),
                 level_high=float(levels.max()),
                 least_share=float((values[:, common] > 0).sum(axis=1).min() / max(common.sum(), 1)),
+                most_spread=float(spreads(values, typical).max()),
             ),
             features=tuple(self.table.features),
             analysis=analysis,

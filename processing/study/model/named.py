@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ....records.predictions import Prediction, UnfitCause
-from ....records.streams import Kind
+from ....records.streams import Kind, some_of
 from ..table import Row
 from .prediction import Unfit, predict
 from .saved import decode_model
@@ -35,6 +35,9 @@ class NamedModel:
         if isinstance(found, Unfit):
             return self.unfit(*found, **fields)
         said = {"undetected": found.undetected, "outside": found.outside, **fields}
+        if "pqn" in self.saved.normalise and (absent := [f for f in self.saved.profile.typical if f not in values]):
+            doubt = f"PQN was done without {some_of(absent)}, which this sample does not measure"
+            said["warnings"] = (*said.get("warnings", ()), doubt)
         return self._prediction(probability=found.probability, predicted=found.group, **said)
 
     def of_another_kind(self, kind: Kind, **fields: Any) -> Prediction | None:

@@ -6,13 +6,16 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ....records.streams import Array, Kind, measured
+from ....records.streams import Array, Kind, measured, some_of
 from .logistic import probability
-from .preparation import Preparation, dilutions, normalised, standard_levels
+from .preparation import Preparation, dilutions, normalised, spreads, standard_levels
 from .saved import SavedModel
 
 FAR_SD = 10.0  # beyond the training range. Amounts are skewed, so a true case may well lie several outside it.
 FAR_FOLD = 10.0  # likewise for a sample's whole level: more than people differ, and less than units do
+# A sample's spread about the typical one may be this power of the largest in training. Real GC-IMS runs from a day
+# a year apart stay under it. Under twofold it never counts, since a few training samples may be very alike.
+FAR_POWER, LEAST_FAR_SPREAD = 3, 2.0
 FEWEST_TYPICAL = 5  # features, to judge a sample as a whole
 NAMED = 5  # features in a reason
 
@@ -41,7 +44,7 @@ def predict(
         return Unfit("kind", f"the model is for {KINDS[model.sample_kind]}, and this is {KINDS[kind]}")
     used = [term.feature for term in model.terms]
     if absent := [label for label in dict.fromkeys([*used, *model.internal_standards]) if label not in values]:
-        return Unfit("unmeasured", f"the model needs {_listed(absent)}, which this sample does not measure")
+        return Unfit("unmeasured", f"the model needs {some_of(absent, NAMED)}, which this sample does not measure")
 
     divisor = _divisor(model, values, rip_height)
     if isinstance(divisor, Unfit):
@@ -64,7 +67,7 @@ def predict(
         stray_sd = np.abs(coefficient) @ np.maximum(beyond_sd, 0)
     if not (math.isfinite(log_odds) and stray_sd <= FAR_SD * np.abs(coefficient).sum()):
         far = [used[column] for column in np.argsort(-beyond_sd) if not beyond_sd[column] <= FAR_SD] or used
-        return Unfit("range", f"the sample lies far outside the training samples in {_listed(far)}")
+        return Unfit("range", f"the sample lies far outside the training samples in {some_of(far, NAMED)}")
     chance = float(probability(np.array(log_odds)))
     return Predicted(
         chance,
@@ -85,7 +88,7 @@ def _divisor(model: SavedModel, values: Mapping[str, float], rip_height: float |
         if lacking := [
             label for label, value in zip(model.internal_standards, standards, strict=True) if not value > 0
         ]:
-            return Unfit("normalisation", f"the internal standard {_listed(lacking)} was not detected")
+            return Unfit("normalisation", f"the internal standard {some_of(lacking, NAMED)} was not detected")
         divisor = float(standard_levels(standards))  # the RIP's height would cancel
     return divisor
 
@@ -99,17 +102,18 @@ def _level(model: SavedModel, values: Mapping[str, float], divisor: float) -> fl
     row = _row(values, labels) / divisor
     if (found := int((row > 0).sum())) < profile.least_share * len(labels) / 2:
         return Unfit("profile", f"the sample has {found} of the {len(labels)} features that most training samples had")
-    level = float(dilutions(row[None], np.array([profile.typical[label] for label in labels]))[0])
+    typical = np.array([profile.typical[label] for label in labels])
+    with np.errstate(all="ignore"):
+        level, spread = (float(each(row[None], typical)[0]) for each in (dilutions, spreads))
     if math.isnan(level):
         return 1.0
     if not pqn and not profile.level_low / FAR_FOLD <= level <= profile.level_high * FAR_FOLD:
         return Unfit("profile", f"the sample's values are {level:.2g} times the usual; the unit or gain may differ")
+    if found >= FEWEST_TYPICAL and spread > LEAST_FAR_SPREAD and spread ** (1 / FAR_POWER) > profile.most_spread:
+        off = f"half of its features are {spread:.2g}-fold off, against {profile.most_spread:.2g}-fold at most"
+        return Unfit("profile", f"the sample's pattern is unlike those in training: {off}")
     return level
 
 
 def _row(values: Mapping[str, float], labels: Sequence[str]) -> Array:
     return measured(np.array([values.get(label, math.nan) for label in labels], dtype=np.float64))
-
-
-def _listed(labels: Sequence[str]) -> str:
-    return ", ".join(labels[:NAMED]) + (f" and {len(labels) - NAMED} more" if len(labels) > NAMED else "")

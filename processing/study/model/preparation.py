@@ -30,6 +30,12 @@ def dilutions(values: Array, typical: Array) -> Array:
     return _medians(np.where(values > 0, values, np.nan) / typical)
 
 
+def spreads(values: Array, typical: Array) -> Array:
+    """How unlike the typical row each is, dilution apart: the fold by which its median feature is off, or else 1."""
+    quotients = np.where(values > 0, values, np.nan) / typical
+    return np.exp(np.nan_to_num(_medians(np.abs(np.log(quotients / _medians(quotients)[:, None])))))
+
+
 def normalised(values: Array, typical: Array | None, log: bool) -> Array:
     """After PQN, if there is a typical row, and the logarithm. Empty cells stay NaN."""
     if typical is not None:
@@ -65,7 +71,8 @@ def learn_preparation(
     values = np.where(np.isnan(values), fill, values)
     centre = weights @ values
     scale = np.sqrt(weights @ (values - centre) ** 2)
-    scale = np.where(allowed & (scale > ROUNDING * np.abs(centre)), scale, np.inf)
+    # A logarithm's spread is relative already. That of an internal standard is all rounding, about a centre of 0.
+    scale = np.where(allowed & (scale > ROUNDING * (1 if log else np.abs(centre))), scale, np.inf)
     return Preparation(typical, log, fill, centre, scale, values.min(axis=0), values.max(axis=0))
 
 

@@ -41,6 +41,7 @@ class Profile(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
     level_low: Positive  # the range of a sample's median quotient with those
     level_high: Positive
     least_share: Annotated[float, msgspec.Meta(ge=0, le=1)]  # the smallest share of them that a sample had
+    most_spread: Annotated[float, msgspec.Meta(ge=1)]  # the largest median fold between its quotients and that level
 
 
 class SavedModel(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):

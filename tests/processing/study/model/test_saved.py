@@ -9,7 +9,9 @@ from hypothesis import strategies as st
 
 from breathd.processing import Analysis
 from breathd.processing.study.model.logistic import probability
+from breathd.processing.study.model.named import NamedModel
 from breathd.processing.study.model.prediction import Predicted, predict
+from breathd.processing.study.model.preparation import standard_levels
 from breathd.processing.study.model.saved import decode_model
 from breathd.records import InputError
 
@@ -103,3 +105,23 @@ def test_other_files_are_refused(model):
     for content in (b"", b"[]", pickle.dumps({"format": "breathd-model"}), model.encode()[:500]):
         with pytest.raises(InputError, match="not a model"):
             decode_model(content)
+
+
+@pytest.mark.parametrize("normalise", [(), ("pqn", "log")])
+def test_a_sample_with_quite_another_pattern_does_not_fit_though_the_marker_is_in_range(normalise):
+    model, row = saved(normalise, model="single", marker=0)[0], TABLE.values[0]
+    assert isinstance(predict(model, by_label(row)), Predicted)
+    assert "pattern is unlike" in predict(model, by_label(row * [1, 1, *[1e3, 1e-3] * 5])).reason
+
+
+def test_the_rounding_in_an_internal_standard_s_logarithm_is_no_feature():
+    table = cohort_table(effect=4)
+    table.values[:] /= standard_levels(table.values[:, [11]])[:, None]
+    assert np.ptp(table.values[:, 11]) > 0
+    assert evaluated(table, model="pls-da", log=True).final().coefficients[11] == 0
+
+
+def test_pqn_without_some_of_its_features_is_a_warning():
+    model, row = NamedModel("m", saved(("pqn",), model="single", marker=0)[0].encode().decode()), TABLE.values[0]
+    assert model.of_values(by_label(row)).warnings == ()
+    assert "without f10, f11" in model.of_values(by_label(row[:10])).warnings[0]
