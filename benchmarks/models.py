@@ -51,21 +51,25 @@ def null(arguments):
 
 
 def calibration(arguments):
-    """The truth is the AUC of the final model on 1,000 new subjects."""
-    row("Subjects", "Effect", "True AUC", "Reported", "Interval holds it", "Permutation p <= 0.05", "DeLong p <= 0.05")
+    """The truth is the AUC and Youden's index of the final model on 1,000 new subjects."""
+    truths = "True AUC", "Reported", "Held", "True Youden", "Reported", "Held"
+    row("Subjects", "Effect", *truths, "Permutation p <= 0.05", "DeLong p <= 0.05")
     for subjects, effect in [(10, 0.0), (10, 1.5), (30, 1.0)]:
         new, figures = cohort_table(500, 500, 1, 30, effect, 3, seed=10**6), []
         for seed in range(arguments.studies):
             table = cohort_table(subjects, subjects, 2, 30, effect, 3, seed)
             made, other = evaluated(table, repeats=5), evaluated(table, model="pls-da", repeats=5)
-            (true,), result = roc.areas(made.final().log_odds(new.values)[None], np.arange(1000) < 500), made.result
+            scores, y, result = made.final().log_odds(new.values)[None], np.arange(1000) < 500, made.result
+            (true,), (false_rate, true_rate) = roc.areas(scores, y), roc.curve(scores, y)
+            index = (true_rate - false_rate).max()
             permuted = (permuted_auc(made.cohort, made.settings, number) for number in range(19))
             first = roc.areas(made.log_odds[:1], made.cohort.y)[0]
             significant = all(permutation_p(first, [auc])[0] < 1 for auc in permuted)  # p is then 1 / 20
-            held = result.auc_low <= true <= result.auc_high
-            figures.append((true, result.auc, held, significant, made.against(other).p_value <= 0.05))
-        true, reported, *shares = np.mean(figures, axis=0)
-        row(f"{subjects} and {subjects}", effect, f"{true:.2f}", f"{reported:.2f}", *(f"{x:.0%}" for x in shares))
+            auc = true, result.auc, result.auc_low <= true <= result.auc_high
+            youden = index, result.youden, result.youden_low <= index <= result.youden_high
+            figures.append((*auc, *youden, significant, made.against(other).p_value <= 0.05))
+        forms = *[".2f", ".2f", ".0%"] * 2, ".0%", ".0%"
+        row(f"{subjects} and {subjects}", effect, *map(format, np.mean(figures, axis=0), forms))
 
 
 def command(sheet, *flags):

@@ -1,6 +1,7 @@
 """The work of `breathd study model`."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,8 +14,10 @@ from ...processing.study.model.logistic import probability
 from ...processing.study.model.saved import SavedModel
 from ...processing.study.model.settings import MODELS, ModelSettings
 from ...processing.study.table import Fault, SampleInfo, StudyTable
+from ...records import InputError
 from ...storage.export import write_csv
 from ..study.permuting import permutation_test
+from ..study.sources import InStore
 from . import terminal
 from .output import destination
 from .study_findings import check_output
@@ -74,6 +77,7 @@ def run_model(study: StudyInput, request: Request) -> None:
             show_models(findings[-1], "batch" if request.question.by_batch else "subject")
         if request.output is not None:
             _save(first.saved(fitted, study.analysis, inputs.normalise, inputs.standards), request.output)
+            terminal.warn(_otherwise_processed(study))
     if request.json:
         print_models(findings)
     if request.scores is not None:
@@ -103,6 +107,17 @@ def _scores(evaluation: Evaluation, rows: list[int]) -> Iterator[dict[str, objec
                 "probability": chance,
                 "log_odds": own,
             }
+
+
+def _otherwise_processed(study: StudyInput) -> Iterator[str]:
+    """A row that names a reprocessing is tabled with that one's settings, and the model keeps the command's."""
+    for sample in study.rows.samples:
+        with suppress(InputError):  # the table has reported it
+            own = sample.recording and InStore(study.settings.data, sample.recording).reprocessed_with()
+            if own and replace(own, method=study.analysis.method) != study.analysis:
+                cause = "it was reprocessed with other settings than the model keeps for new samples"
+                yield str(study.rows.error(sample, f"{cause}; give them with --config"))
+                return
 
 
 def _save(model: SavedModel, path: Path) -> None:

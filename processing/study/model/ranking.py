@@ -21,6 +21,8 @@ from .evaluation import Evaluation
 from .folds import balanced
 from .logistic import loss
 
+RSD_MARGIN = 1.05  # a standard deviation from 200 scans is known no better
+
 
 def stands_out(table: StudyTable, scoring: ScoringSettings) -> Mask:
     """Like `values`: where a trace of breathing meets the paper's criterion against its air (section 2.4.2)."""
@@ -75,22 +77,26 @@ def with_prediction(measured: MethodRank, evaluations: Sequence[Evaluation]) -> 
 def ranked(methods: Sequence[MethodRank]) -> list[MethodRank]:
     """By the sum of their places in the three measures, and then by deviance. Equals share a rank.
 
-    One that lost samples was judged on the easier ones, so it follows those that lost fewer. Figures are compared to
-    two digits, since a third would be chance.
+    One that lost samples was judged on the easier ones, so it follows those that lost fewer.
     """
-    measures = [
-        [-(each.markers or 0) for each in methods],
-        [math.inf if each.rsd_percent is None else float(f"{each.rsd_percent:.2g}") for each in methods],
-        [math.inf if each.youden is None else -round(each.youden, 2) for each in methods],
+    standings = [
+        (-own.samples, sum(_leads(other, own) for other in methods), _or(own.deviance, math.inf)) for own in methods
     ]
-
-    def standing(at: int) -> tuple[float, ...]:
-        places = sum(other < measure[at] for measure in measures for other in measure)
-        return -methods[at].samples, places, math.inf if (deviance := methods[at].deviance) is None else deviance
-
-    standings = [standing(at) for at in range(len(methods))]
     ranks = [1 + sum(other < own for other in standings) for own in standings]
     return sorted((replace(each, rank=rank) for each, rank in zip(methods, ranks, strict=True)), key=lambda m: m.rank)
+
+
+def _leads(one: MethodRank, other: MethodRank) -> int:
+    """In how many measures it is better. A small study's Youden's index is mostly chance, so it must be clearly so."""
+    return (
+        (_or(one.markers, 0) > _or(other.markers, 0))
+        + (_or(one.rsd_percent, math.inf) * RSD_MARGIN < _or(other.rsd_percent, math.inf))
+        + (_or(one.youden_low, -math.inf) > _or(other.youden, -math.inf))
+    )
+
+
+def _or(figure: float | None, worst: float) -> float:
+    return worst if figure is None else figure
 
 
 def _deviance(evaluation: Evaluation) -> float:

@@ -19,7 +19,8 @@ from breathd.records import InputError, Scans
 from breathd.records.models import MethodRank
 
 from support.cohorts import cohort_table, evaluated, table_with, write_table
-from support.studies import Outcome
+from support.desk import Peer
+from support.studies import Outcome, in_process
 from support.traces import LABELS, breathing, write_csv
 
 QUICK = "--permutations", 0, "--repeats", 1
@@ -221,3 +222,29 @@ def test_a_method_that_loses_samples_ranks_last_and_equals_share_a_rank():
     figures = {"loser": (5, 9, 1.0), "noisy": (6, 4, 9.0), "one": (6, 4, 2.01), "other": (6, 4, 2.02)}
     methods = [MethodRank(rank=0, method=k, samples=n, markers=m, rsd_percent=r) for k, (n, m, r) in figures.items()]
     assert {each.method: each.rank for each in ranked(methods)} == {"one": 1, "other": 1, "noisy": 3, "loser": 4}
+
+
+@pytest.mark.parametrize(("youden", "first"), [(0.87, "steady"), (0.2, "noisy")])
+def test_only_a_clear_lead_in_prediction_counts_against_reliability(youden, first):
+    noisy = MethodRank(
+        rank=0, method="noisy", samples=12, markers=9, rsd_percent=8.0, youden=0.97, youden_low=0.4, deviance=0.39
+    )
+    steady = replace(noisy, method="steady", rsd_percent=0.3, youden=youden, youden_low=0.0, deviance=0.46)
+    assert ranked([noisy, steady])[0].method == first
+
+
+def test_a_model_of_recordings_warns_if_it_does_not_keep_a_reprocessing_s_settings(
+    study, sheet, desk, monkeypatch, capsys
+):
+    for seed in range(6):
+        (peer := Peer(desk, f"i{seed}")).hello()
+        peer.send(breathing(14, seed=seed))
+        peer.end()
+    desk.station.close()
+    ids, data = list(dict.fromkeys(each["recording"] for each in desk.recordings())), ("--data", desk.folder)
+    again = in_process(monkeypatch, capsys, "reprocess", ids[0], "--tracer", "69", *data, "--json")
+    ids[0] = json.loads(again.out)["recording"]
+    path = sheet("sample,group,recording", *(f"s{n},{'ab'[n % 2]},{id_}" for n, id_ in enumerate(ids)))
+    flags, warning = (*QUICK, *data, "--marker", "59", "-o", "m.json"), "'s0': it was reprocessed with other settings"
+    assert warning in study("model", path, *flags).err
+    assert warning not in (same := study("model", path, *flags, "--tracer", "69")).err and same.code == 0
