@@ -1,38 +1,30 @@
 """`study predict`: saved models on the samples of a sheet."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
 from typer import Option
 
 from . import options as o
-from .study_options import Jobs, NoCache, Scheduler, Sheet, StudyInput
+from .study_options import StudyInput, with_study
 
 if TYPE_CHECKING:
     from ...records.predictions import Prediction
     from ..study.samples import Sample
 
 
+@partial(with_study, without=("normalise", "internal_standard", "method", "tracer", "library", "ladder"))
 def predict(
-    sheet: Sheet,
+    study: StudyInput,
     model: Annotated[list[Path], Option(metavar="MODEL.json", help="From `study model -o`. Give it for each.")],
     json: o.Json = False,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
-    no_cache: NoCache = False,
-    data: o.Data = None,
-    config: o.Config = None,
-    decimal: o.Decimal = None,
-    encoding: o.Encoding = None,
 ) -> None:
     """Give each breath sample's probability under a saved model, with the model's own settings."""
     from ..models import as_texts, load_models
     from .terminal import print_json, show, table
 
     models = as_texts(load_models(model))
-    means = {"jobs": jobs, "scheduler": scheduler, "no_cache": no_cache, "data": data, "config": config}
-    study = StudyInput(sheet, decimal=decimal, encoding=encoding, **means)
     found = [(sample, each) for sample, own in _predictions(study, models).items() for each in own]
     if json:
         for sample, each in found:
@@ -43,8 +35,6 @@ def predict(
             for sample, each in found
         )
         show(table(["sample", "model", "of group", "probability>", "predicted", ""], rows))
-    if study.incomplete:
-        raise typer.Exit(2)
 
 
 def prediction_line(each: "Prediction") -> str:

@@ -16,7 +16,6 @@ from ...processing.study.pairs import pair_samples
 from ...processing.study.table import Fault, SampleInfo
 from ...records import Description, InputError
 from ...records.models import MethodRank
-from ..study.sources import InFile, InStore
 from . import terminal
 from .study_model_inputs import evaluated, resampled_cohort
 from .study_options import StudyInput
@@ -75,8 +74,7 @@ class Contest:
     def _description(self) -> Description | None:
         """That of the first trace that opens. The table reports those that do not."""
         for sample in self.study.rows.samples:
-            source = InFile(sample.file) if sample.file else InStore(self.study.settings.data, sample.recording or "")
-            with suppress(InputError), source.opened() as opened:
+            with suppress(InputError), sample.located(self.study.settings.data).opened() as opened:
                 return opened.stream().description
         return None
 
