@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import replace as moved
 from pathlib import Path
 
 import numpy as np
@@ -41,6 +42,7 @@ def speed():
 
 
 def command():
+    """Before any other part, since a child starts with its parent's peak of memory."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         for number, peaks in enumerate(simulated_lists(500, absent=0.05)):
@@ -66,6 +68,16 @@ def lists():
             studies = [simulated_lists(12, seed=seed, drift_s=drift_s, **how) for seed in range(5)]
             scores = [np.mean([agreement(s, aligned(s, each)) for s in studies], axis=0) for each in (None, still)]
             print(f"| {title} | {drift_s} | {' | '.join(map(_shown, scores))} |")
+
+
+def batches():
+    """Every other list is from after a change to the column."""
+    scores = []
+    for seed in range(5):
+        study = simulated_lists(12, seed=seed)
+        study[::2] = [[moved(p, retention_s=1.02 * p.retention_s + 45) for p in peaks] for peaks in study[::2]]
+        scores.append(agreement(study, aligned(study)))
+    print(f"Half the lists 45 s later and 2% slower: {_shown(np.mean(scores, axis=0))}")
 
 
 def runs():
@@ -112,6 +124,6 @@ def _shown(score):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (speed, command, lists, runs, real)}
+    parts = {part.__name__: part for part in (command, speed, lists, batches, runs, real)}
     for asked in sys.argv[1:] or parts:
         parts[asked]()
