@@ -3,8 +3,6 @@
 import contextlib
 import dataclasses
 import logging
-import socket
-import threading
 from pathlib import Path
 from typing import Self
 
@@ -12,12 +10,13 @@ from ...records import Description, InputError, Scans, wire
 from ...records.recordings import RecordingPlan, check_name
 from .backlogs import ending
 from .clock import now_ms, skew_ms
+from .courier import Courier
 from .key import keyed
 from .parcel import Parcel
-from .sender import DEFAULT_ENDPOINT, RefusedError, Sender, check_endpoint
+from .sender import DEFAULT_ENDPOINT, check_endpoint
 from .spool import Spool, default_folder, spool_path
 from .spool_rows import SpooledStream
-from .spooled import BehindError, Recent, SpoolBacklog, Taken
+from .spooled import Recent, Taken
 
 log = logging.getLogger(__name__)
 
@@ -55,23 +54,14 @@ class Link:
             raise InputError("a stream of the kind 'ims' needs its drift times")
         check_endpoint(connect)
         self._is_run = description.kind == "ims"
-        self._instrument = check_name("an instrument", instrument)
-        self._connect = connect
+        check_name("an instrument", instrument)
         self._spool = Spool(default_folder() if spool is None else Path(spool), instrument, spool_limit_mb)
         self._recent = Recent()
         self._dropped: Taken | None = None  # the last scan, while the spool has no room for any
-        self._failure: Exception | None = None
-        self._closing = threading.Event()
-        self._progress = threading.Condition()
-        self._acknowledged = ("", 0)  # a stream, and how far
-        self._connected = False
+        self._closed = False
         self._shift_s: float | None = None  # from this run's clock to the stream's
         self._stream = self._take_up(description, plan or (RecordingPlan() if self._is_run else None))
-        self._wake, self._woken = socket.socketpair()
-        self._wake.setblocking(False)
-        self._woken.setblocking(False)
-        self._thread = threading.Thread(target=self._deliver, name=f"link-{instrument}", daemon=True)
-        self._thread.start()
+        self._courier = Courier(self._spool, instrument, connect, self._recent)
 
     def _take_up(self, description: Description, plan: RecordingPlan | None) -> SpooledStream:
         for stream in self._spool.streams():
@@ -97,6 +87,8 @@ class Link:
         channels, at_skew_ms, made_ms = self._stream.description.width, skew_ms(), now_ms()
         if scans.values.shape[1] != channels:
             raise InputError(f"the scans have {scans.values.shape[1]} channels, and the description {channels}")
+        if not (self._is_run or self._stream.ended) and self._courier.has_ended(self._stream.id):
+            raise InputError("the daemon has deleted this stream's recording; start the driver again for a new one")
         if not len(scans):
             return
         wire.check_times(scans, None)
@@ -142,7 +134,7 @@ class Link:
             self.gap(FULL)
         self._dropped = taken._replace(scans=taken.scans[-1:])
         self._recent.add(taken.parcels(self._stream))
-        self._nudge()
+        self._courier.nudge()
 
     def _end_the_gap(self) -> None:
         """The last scan is kept after all, to show how long the gap was."""
@@ -163,26 +155,20 @@ class Link:
 
     def flush(self, timeout_s: float | None = None) -> bool:
         """Waits until the daemon has committed all that was sent, and says whether it has."""
-        with self._progress:
-            self._progress.wait_for(lambda: self._delivered or self._failure, timeout_s)
-        if self._failure is not None:
-            raise self._failure
-        return self._delivered
+        return self._courier.wait_for(self._stream, timeout_s)
 
     def close(self) -> None:
         """Leaves whatever is not yet acknowledged in the spool, for the next run."""
-        if self._closing.is_set():
+        if self._closed:
             return
+        self._closed = True
         try:
-            if self._failure is None:
+            if self._courier.failure is None:
                 self._end_the_gap()
-            if self._failure is None and not self.flush(CLOSE_S if self._connected else CLOSE_S / 4):
-                log.warning("some scans are not delivered yet; they stay in %s for the next run", self._spool.path)
+                if not self.flush(CLOSE_S if self._courier.connected else CLOSE_S / 4):
+                    log.warning("some scans are not delivered yet; they stay in %s for the next run", self._spool.path)
         finally:
-            self._closing.set()
-            self._wake.close()
-            self._thread.join()
-            self._woken.close()
+            self._courier.close()
             self._spool.close()
 
     def __enter__(self) -> Self:
@@ -191,69 +177,21 @@ class Link:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    @property
-    def _delivered(self) -> bool:
-        return self._acknowledged == (self._stream.id, self._stream.seq)
-
-    def _begin_again(self) -> SpooledStream:
+    def _begin_again(self) -> None:
         old = self._stream
         if old.ended:
             raise InputError("the stream has ended")
-        with self._progress:  # so that the sending thread, when it is done with the old stream, finds the new one
-            self._abandon(old)
-            self._stream = self._spool.begin(old.description, old.plan)
-        return self._stream
+        self._abandon(old)
+        self._stream = self._spool.begin(old.description, old.plan)
 
     def _append(self, stream: SpooledStream, parcels: list[Parcel]) -> None:
         if self._stream.ended:
             raise InputError("the stream has ended")
         stream = dataclasses.replace(stream, seq=parcels[-1].header.seq)
-        self._spool.append(stream, parcels)
+        if not self._courier.has_ended(stream.id):  # the rest of a deleted run is dropped
+            self._spool.append(stream, parcels)
         self._stream = stream
-        self._nudge()
-
-    def _nudge(self) -> None:
-        with contextlib.suppress(BlockingIOError):
-            self._wake.send(b".")
-        if self._failure is not None:
-            raise self._failure
-
-    def _deliver(self) -> None:
-        try:
-            tried: set[str] = set()
-            while not self._closing.is_set():
-                with self._progress:
-                    stream = next((each for each in self._spool.streams() if each.id not in tried), None)
-                if stream is None:
-                    return
-                try:
-                    self._deliver_stream(SpoolBacklog(self._spool, self._instrument, stream.id, self._recent))
-                except BehindError:
-                    continue
-                except RefusedError as error:
-                    if stream.id == self._stream.id or stream.plan is None:
-                        raise
-                    log.warning("an earlier recording stays in %s, because %s", self._spool.path, error)
-                tried.add(stream.id)
-        except Exception as error:
-            with self._progress:
-                self._failure = error
-                self._progress.notify_all()
-
-    def _deliver_stream(self, backlog: SpoolBacklog) -> None:
-        with contextlib.closing(Sender(self._connect, backlog)) as sender:
-            while not self._closing.is_set() and not sender.ended:
-                self._spool.write()
-                sender.step(wire.HEARTBEAT_S, self._woken)
-                with contextlib.suppress(BlockingIOError):
-                    self._woken.recv(4096)
-                with self._progress:
-                    self._connected = sender.connected
-                    if sender.ack is not None:
-                        self._acknowledged = (backlog.id, sender.ack.seq)
-                    self._progress.notify_all()
-            if sender.ack is not None:
-                backlog.settle(sender.ack)
+        self._courier.nudge()
 
 
 class Leftovers(Link):

@@ -31,7 +31,7 @@ class SpoolFile:
     """Any method may raise DamageError. One that writes may raise NoRoomError."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self._ready = path, False
+        self.path, self._ready, self._checked = path, False, False
         try:
             path.touch(mode=0o600)
             self._db = sqlite3.connect(path, check_same_thread=False)
@@ -59,11 +59,21 @@ class SpoolFile:
         return (self._pragma("page_count") - self._pragma("freelist_count")) * self._pragma("page_size")
 
     def first_seq(self, stream: str) -> int | None:
+        """The index has no checksum, so what it says is held against the table's oldest row."""
         found = self._read("SELECT min(seq) FROM messages WHERE stream = ?", stream)
-        return found[0][0] if found and isinstance(found[0][0], int) else None
+        first = found[0][0] if found and isinstance(found[0][0], int) else None
+        for owner, seq in self._read("SELECT stream, seq FROM messages NOT INDEXED ORDER BY rowid LIMIT 1"):
+            if owner == stream and (first is None or not isinstance(seq, int) or seq < first):
+                raise DamageError("its index does not lead to its oldest message")
+        return first
 
     def get(self, stream: str, seq: int) -> Parcel | None:
+        """For a message that was written. None if an earlier salvage could not save it."""
         found = self._read(f"SELECT {MESSAGE} FROM messages WHERE stream = ? AND seq = ?", stream, seq)
+        if not found and not self._checked:  # once, since it reads the whole file
+            if self._read("PRAGMA integrity_check(1)") not in ([], [("ok",)]):
+                raise DamageError("a message cannot be found")
+            self._checked = True
         parcel = rows.parcel_of(found[0]) if found else None
         if parcel is not None and (parcel.header.stream, parcel.header.seq) != (stream, seq):
             raise DamageError("a message is not in its place")

@@ -94,6 +94,8 @@ class SpoolBacklog:
 
     def settle(self, ack: wire.Ack) -> None:
         if ack.ended:
+            if ack.seq < self._spool.stream(self.id).seq:
+                log.warning("the daemon has deleted a recording, so the rest of its scans are dropped")
             self._spool.forget(self.id)
         else:
             self._spool.release(self.id, ack.seq)

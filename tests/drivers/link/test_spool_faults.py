@@ -143,6 +143,20 @@ def test_a_damaged_spool_is_set_aside_and_what_can_be_read_is_delivered(counter,
     assert starts_s == {SCANS.t_s[row] for row in rows if row + 1 in missing}
 
 
+@pytest.mark.parametrize("seq", [2, 7])
+def test_a_damaged_index_hides_no_message(counter, tmp_path, seq):
+    with link_to(nowhere(), tmp_path) as link:
+        send(link, 0, 50)
+        link._spool.release(stream := link._stream.id, 1)
+    path = tmp_path / "spool" / "cms.spool"
+    data, entry = path.read_bytes(), stream.encode() + bytes([seq, seq])  # its key, and the row that it leads to
+    assert entry in data
+    path.write_bytes(data.replace(entry, b"!" + entry[1:]))
+    with link_to(counter.endpoint, tmp_path) as link:
+        assert link.flush(60)
+    assert (stored_rows(counter), gaps(counter)) == (list(range(5, 50)), [])
+
+
 def test_a_spool_whose_first_page_is_destroyed_loses_nothing(counter, tmp_path):
     with link_to(nowhere(), tmp_path) as link:
         send(link, 0, 50)
