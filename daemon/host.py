@@ -10,7 +10,7 @@ from ..processing.settings import Setup
 from ..records import Calibration, Description, Gap, InputError, Paired, Result, Scans, Tick
 from ..records.ims import ImsRun
 from ..records.state import decode_state, encode_state
-from ..storage.log import Log
+from ..storage.log import Log, StoreError
 from ..storage.rows import RecordingRow
 from .clock import Clock
 from .journal import Journal
@@ -82,27 +82,25 @@ class Host:
         if isinstance(event, Scans):
             row.scans, row.duration_s = row.scans + len(event), float(event.t_s[-1]) - row.origin_s
             row.end_ms = time_ms + 1000 * (row.duration_s - first_s)
-        self._journal.publish(row, self._guarded(lambda pipeline: pipeline.feed(event)), late)
-        self._log.save_recording(row)
+        self._run(lambda pipeline: pipeline.feed(event), late)
         now_s = self._clock.steady_s()
         if row.duration_s - self._saved_at_s >= CHECKPOINT_S and now_s - self._saved_when_s >= CHECKPOINT_PAUSE_S:
             self._saved_at_s, self._saved_when_s = row.duration_s, now_s
-            if self._pipeline is not None:
-                self._log.save_checkpoint(row.id, number, VERSION, encode_state(self._pipeline.state))
+            self._run(lambda pipeline: self._save_state(pipeline, number), late)
+        self._log.save_recording(row)
         return number
 
     def add_paired(self, event: Paired | Tick, late: bool) -> None:
         self._log.add_event(self.row.id, self.row.end_ms or 0.0, event)
         had_pipeline = self._pipeline is not None
-        self._journal.publish(self.row, self._guarded(lambda pipeline: pipeline.feed(event)), late)
+        self._run(lambda pipeline: pipeline.feed(event), late)
         if had_pipeline and self._pipeline is None:
             self._log.save_recording(self.row)
 
     def close(self, reason: str, late: bool, cut: str | None) -> None:
         """`cut` says why the recording has only a part of what there was, if that is so."""
         row = self.row
-        results = self._guarded(Pipeline.finish)
-        self._journal.publish(row, results, late)
+        results = self._run(Pipeline.finish, late)
         if rejected := [each for r in results if isinstance(r, Calibration) for each in r.rejected.items()]:
             self._warn("; ".join(f"the calibration of {name} is rejected: {why}" for name, why in rejected))
         if cut is not None:
@@ -110,7 +108,7 @@ class Host:
         if self._description.kind == "ims":
             if cut is None:  # the peaks that a cut run lacks would count as absent
                 series, analysis = Series(self._log, row, ImsRun), self._planned.setup.analysis
-                self._journal.publish(row, self._guarded(lambda _: series.join_ims_run(analysis)), late)
+                self._run(lambda _: series.join_ims_run(analysis), late)
             self._log.note_outcome(row, failed=cut is not None or self._pipeline is None)
         row.state = "closed"
         self._log.drop_checkpoint(row.id)
@@ -119,6 +117,10 @@ class Host:
     def _warn(self, warning: str) -> None:
         self.row.error = "; ".join(filter(None, (self.row.error, warning)))
         log.warning("recording %s of %s: %r", self.row.id, self.row.instrument, warning)
+
+    def _save_state(self, pipeline: Pipeline, event: int) -> list[Result]:
+        self._log.save_checkpoint(self.row.id, event, VERSION, encode_state(pipeline.state))
+        return []
 
     def _saved_state(self) -> tuple[int, PipelineState | None]:
         """Without one that this version can use, the state is rebuilt from the first scan."""
@@ -129,9 +131,16 @@ class Host:
                 log.warning("the saved state of recording %s cannot be read, and is rebuilt", self.row.id)
         return 0, None
 
-    def _guarded(self, step: Callable[[Pipeline], list[Result]]) -> list[Result]:
+    def _run(self, step: Callable[[Pipeline], list[Result]], late: bool) -> list[Result]:
+        """Publishes the step's results. One that cannot be encoded counts as a failure of its processor."""
+        if self._pipeline is None:
+            return []
         try:
-            return [] if self._pipeline is None else step(self._pipeline)
+            with self._log.savepoint():
+                self._journal.publish(self.row, results := step(self._pipeline), late)
+            return results
+        except StoreError:
+            raise
         except Exception as error:
             self._fail(error)
             return []

@@ -79,6 +79,14 @@ def test_a_processor_that_throws_is_reported_and_its_scans_are_kept(desk, monkey
     assert caplog.text.count("gives no more results") == 1
 
 
+@pytest.mark.parametrize("what", ["breathd.records.Breath.as_dict", "breathd.daemon.host.encode_state"])
+def test_a_result_or_a_state_that_cannot_be_encoded_holds_up_no_scan(desk, peer, monkeypatch, what):
+    monkeypatch.setattr(what, lambda _: 1 / 0)
+    peer.stream_in(SCANS[:400], rows=20)
+    (recording,) = desk.recordings()
+    assert (recording["scans"], "ZeroDivisionError" in recording["error"]) == (400, True)
+
+
 def test_settings_that_do_not_fit_a_live_stream_cost_no_scan(desk):
     desk.restart(analysis=Analysis().choosing(tracer="77"))
     peer = Peer(desk)
