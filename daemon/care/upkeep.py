@@ -167,7 +167,8 @@ class Upkeep:
                 continue
             stream = source.stream
             if stream.recording == row.id or (row.plan or "") in (stream.plan, station.log.latest_plan(row.instrument)):
-                raise InputError(f"recording {row.id} is under way on {row.instrument!r}; stop it first")
+                advice = "stop it first, and wait until its driver has delivered its scans"
+                raise InputError(f"recording {row.id} is under way on {row.instrument!r}; {advice}")
         erasure.mark(station.log, found, self._clock.wall_ms())
         in_memory = any(edit.table in ("recordings", "streams", "descriptions") for edit in found.edits)
         for instrument in [None] if in_memory else {row.instrument for row in found.rows}:
