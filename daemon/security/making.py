@@ -3,6 +3,7 @@
 import contextlib
 import os
 import secrets
+import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -167,7 +168,7 @@ def _write(folder: KeyFolder, texts: Mapping[str, str], remove: str | None = Non
         owner = folder.path.stat()
         for name, draft in drafts.items():
             with open(draft, "x", encoding="utf-8", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
-                if hasattr(os, "fchown") and os.geteuid() == 0:  # or one sudo would lock the folder's owner out
+                if sys.platform != "win32" and os.geteuid() == 0:  # or one sudo would lock the folder's owner out
                     os.fchown(file.fileno(), owner.st_uid, owner.st_gid)
                 file.write(texts[name])
                 file.flush()
