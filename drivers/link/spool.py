@@ -35,6 +35,7 @@ MEMORY_BYTES = 2**26  # for what waits while the disk is full: hours of that spe
 PARCEL_BYTES = 600  # what Python takes for one, besides its frame
 WRITTEN_AT_ONCE = 2**18
 RETRY_S = 0.25
+RELEASE_S = 1.0  # acknowledged messages are deleted in groups, since each deletion waits for the disk
 DAMAGED = "the driver's spool was damaged"
 
 
@@ -76,6 +77,7 @@ class Spool:
         self._written: dict[str, SpooledStream] = {}  # each as far as the disk has it
         self._unwritten, self._unwritten_bytes = deque[tuple[SpooledStream, list[Parcel]]](), 0
         self._retry_s, self._full = -math.inf, False
+        self._acknowledged, self._released_s = ("", 0), time.monotonic()
         self._loss = self.path.with_suffix(".loss")  # an empty file, since it must outlast the spool and a restart
         with contextlib.ExitStack() as undo:
             undo.callback(self._lock.release)
@@ -120,6 +122,8 @@ class Spool:
 
     def has_room(self) -> bool:
         share = ROOM_AGAIN if self._full else 1.0
+        if self.size() >= share * self._limit_bytes:  # no scan is lost for the sake of those that the daemon has
+            self.release(*self._acknowledged)
         self._full = self.size() >= share * self._limit_bytes or self._unwritten_bytes >= share * MEMORY_BYTES
         return not self._full
 
@@ -180,6 +184,13 @@ class Spool:
         if written.ended and seq == written.seq:
             return Parcel(wire.End(stream=stream, seq=seq), b"", now_ms())
         return Parcel(wire.Hole(stream=stream, seq=seq, reason=DAMAGED), b"", now_ms())
+
+    def acknowledge(self, stream: str, seq: int) -> None:
+        """The daemon has the messages up to `seq`, which are released soon."""
+        self._acknowledged = stream, seq
+        if time.monotonic() - self._released_s >= RELEASE_S:
+            self.release(stream, seq)
+            self._released_s = time.monotonic()
 
     def release(self, stream: str, seq: int) -> None:
         with contextlib.suppress(NoRoomError):  # a later one takes these with it

@@ -17,7 +17,6 @@ from .spool_rows import SpooledStream
 
 log = logging.getLogger(__name__)
 
-RELEASE_S = 1.0  # acknowledged messages are deleted in groups, since each deletion waits for the disk
 CURRENT_S = 2.0  # longer than it takes to hear that the daemon stores nothing, so that the waveform has no hole
 RECENT_BLOCKS = 64
 
@@ -64,7 +63,6 @@ class SpoolBacklog:
     def __init__(self, spool: Spool, instrument: str, stream: str, recent: Recent) -> None:
         self.id, self._spool, self._instrument, self._recent = stream, spool, instrument, recent
         self._on_wire = spool.stream(stream).alias or stream
-        self._released_s = time.monotonic()
 
     def hello(self) -> wire.Hello:
         stream = self._spool.stream(self.id).at_skew(skew_ms())
@@ -88,9 +86,7 @@ class SpoolBacklog:
         self._spool.loss_is_known()
 
     def release(self, seq: int) -> None:
-        if time.monotonic() - self._released_s >= RELEASE_S:
-            self._spool.release(self.id, seq)
-            self._released_s = time.monotonic()
+        self._spool.acknowledge(self.id, seq)
 
     def settle(self, ack: wire.Ack) -> None:
         if ack.ended:

@@ -1,5 +1,7 @@
 """A live stream that is one recording, which was erased or aged out while its driver was away."""
 
+import time
+
 import pytest
 
 from breathd.drivers import Link
@@ -52,6 +54,7 @@ def test_a_run_that_begins_afterwards_is_delivered(counter, link_for):
     begin_and_delete(counter, link_for(SIMULATOR.description), SPECTRA[:2])
     with link_for(SIMULATOR.description) as link:
         assert link.flush(60)
+        time.sleep(0.1)  # in which the sending thread finds no stream left
         link.send(SPECTRA)
         assert link.flush(60)
     assert [row["scans"] for row in counter.desk.recordings()] == [6]

@@ -68,6 +68,14 @@ def test_a_spool_at_its_limit_loses_the_newest_scans_to_one_gap_and_then_goes_on
     assert caplog.text.count("is full") == 1
 
 
+def test_what_the_daemon_has_acknowledged_takes_no_scan_s_room(counter, tmp_path):
+    with link_to(counter.endpoint, tmp_path, spool_limit_mb=0.05) as link:
+        for row in range(0, 80, 10):
+            send(link, row, row + 10)
+            assert link.flush(60)
+    assert (stored_rows(counter), gaps(counter)) == (list(range(80)), [])
+
+
 def test_a_stream_that_ends_on_a_full_spool_shows_how_much_is_missing(counter, tmp_path, monkeypatch):
     monkeypatch.setenv(spool.LIMIT_VARIABLE, "0.1")
     with link_to(nowhere(), tmp_path) as link:
