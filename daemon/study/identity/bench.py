@@ -18,7 +18,7 @@ from ....records.spectra import MassRun, MassSpectrum
 from ...gcms_files import load_ladder
 from ..runs import Reporter, Runs
 from ..samples import RowErrors, Sample, Study
-from ..sources import InFile, InStore, Opened
+from ..sources import Opened
 from ..work import Means, Work
 from .ladders import sequence_ladders
 
@@ -91,7 +91,7 @@ class Bench:
         return traces
 
     def _content(self, sample: Sample) -> MassRun | list[MassSpectrum]:
-        located = InFile(sample.file) if sample.file else InStore(self.means.data, sample.recording or "")
+        located = sample.located(self.means.data)
         try:
             with located.opened() as opened:
                 return opened.gcms()
