@@ -89,9 +89,11 @@ class SpoolFile:
             self._db.executemany(f"INSERT OR REPLACE INTO messages ({MESSAGE}) VALUES {_marks(MESSAGE)}", messages)
             update = f"UPDATE streams SET ({PROGRESS}) = {_marks(PROGRESS)} WHERE id = ?"
             if not self._db.execute(update, (*progress, stream.id)).rowcount:
-                columns = f"{HEAD}, {PROGRESS}"
+                id_, description, *rest = rows.head_row(stream)
+                columns = f"id, description, plan, head_crc, {PROGRESS}"
                 insert = f"INSERT INTO streams ({columns}) VALUES {_marks(columns)}"
-                self._db.execute(insert, rows.head_row(stream) + progress)
+                n = self._db.execute(insert, (id_, b"", *rest, *progress)).lastrowid
+                self._db.execute("INSERT OR REPLACE INTO descriptions VALUES (?, ?)", (n, description))
 
         self._write(write)
 
@@ -105,9 +107,14 @@ class SpoolFile:
 
     def forget(self, stream: str) -> None:
         """It leaves no trace of the stream's plan, which names a subject."""
+
+        def delete() -> None:
+            self._db.execute("DELETE FROM descriptions WHERE n = (SELECT n FROM streams WHERE id = ?)", (stream,))
+            self._db.execute("DELETE FROM streams WHERE id = ?", (stream,))
+
         if self._ready:
             self.release(stream, 2**62)
-            self._write(lambda: self._db.execute("DELETE FROM streams WHERE id = ?", (stream,)))
+            self._write(delete)
             self._write(lambda: self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall())
 
     def _prepare(self) -> None:
@@ -115,9 +122,7 @@ class SpoolFile:
             return
         with self._sorting_errors():
             db = self._db
-            db.execute(
-                "PRAGMA locking_mode = EXCLUSIVE"
-            )  # then it can be read without room for a file of shared memory
+            db.execute("PRAGMA locking_mode = EXCLUSIVE")  # so that reading needs no room for a file of shared memory
             (version,) = db.execute("PRAGMA user_version").fetchone()
             if not 0 <= version <= MOST_FORMATS:
                 raise DamageError("its header makes no sense")

@@ -32,8 +32,12 @@ ALTER TABLE streams ADD COLUMN head_crc INTEGER; ALTER TABLE streams ADD COLUMN 
 ALTER TABLE messages ADD COLUMN skew_ms REAL; ALTER TABLE messages ADD COLUMN boot TEXT;
 ALTER TABLE messages ADD COLUMN crc INTEGER;
 """,
+    # A stream's row is written again with each message. With pages of description in it, it would move to the file's
+    # end, and go with any cut. A row from before this has its description still, and any other an empty one.
+    "CREATE TABLE descriptions (n INTEGER PRIMARY KEY, description BLOB NOT NULL);",
 )
-HEAD = "id, description, plan, head_crc"
+_DESCRIPTION = "SELECT d.description FROM descriptions AS d WHERE d.n = streams.n"
+HEAD = f"id, coalesce(nullif(description, x''), ({_DESCRIPTION})), plan, head_crc"
 PROGRESS = "seq, last_s, last_ms, ended, begun_ms, skew_ms, boot, alias, crc"
 MESSAGE = "stream, seq, made_ms, header, frame, skew_ms, boot, crc"
 

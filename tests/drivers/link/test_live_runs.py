@@ -61,7 +61,8 @@ def test_a_spool_from_before_plans_is_taken_up(lab):
     with closing(sqlite3.connect(lab.folder / "spool" / "ims.spool")) as db:
         for table, column in re.findall(r"TABLE (\w+) ADD COLUMN (\w+)", "".join(MIGRATIONS)):
             db.execute(f"ALTER TABLE {table} DROP {column}")
-        db.execute("PRAGMA user_version = 1")
+        db.execute("UPDATE streams SET description = (SELECT description FROM descriptions)")
+        db.executescript("DROP TABLE descriptions; PRAGMA user_version = 1")
     with link_to(daemon.start(), description=DESCRIPTION) as link:
         assert link.flush(60)
     assert daemon.instrument("ims")["scans"] == len(breathing(10))

@@ -151,6 +151,19 @@ def test_a_damaged_spool_is_set_aside_and_what_can_be_read_is_delivered(counter,
     assert starts_s == {SCANS.t_s[row] for row in rows if row + 1 in missing}
 
 
+def test_a_spool_that_is_cut_short_keeps_a_description_of_several_pages(tmp_path):
+    wide = Description(kind="ms", channels=tuple(Channel(f"m/z {mz}", mz, "cps") for mz in range(1, 301)))
+    with Link("cms", wide, nowhere(), tmp_path) as link:
+        for row in range(0, 800, 20):  # past the room that it keeps
+            link.send(Scans(np.arange(row, row + 20) * 0.3, np.full((20, 300), 0.1)))
+    path = tmp_path / "cms.spool"
+    path.write_bytes(path.read_bytes()[:1_300_000])
+    with contextlib.closing(Spool(tmp_path, "cms")) as held:
+        (stream,) = held.streams()
+        headers = [held.get(stream.id, seq).header for seq in range(1, 41)]
+    assert 20 < sum(isinstance(header, wire.Block) for header in headers) < 40
+
+
 @pytest.mark.parametrize("seq", [2, 7])
 def test_a_damaged_index_hides_no_message(counter, tmp_path, seq):
     with link_to(nowhere(), tmp_path) as link:
