@@ -11,8 +11,9 @@ from breathd.daemon.settings import InstrumentSettings
 from breathd.daemon.web.waveform import WaveformQuery, waveform
 from breathd.processing import Pipeline, Setup
 from breathd.records import Paired, Scans, Tick, wire
-from breathd.storage import Store, reader
+from breathd.storage import Store
 from breathd.storage.codec import unpack_event
+from breathd.storage.queries import scans as scan_queries
 from breathd.storage.history import History
 
 from support.desk import START_MS, Desk, Peer
@@ -242,7 +243,7 @@ def test_a_stream_whose_times_jump_as_its_driver_restarts_is_matched_again(desk,
 
 def test_each_block_of_a_backlog_is_read_a_few_times_at_most(desk, monkeypatch):
     bed, reads, t_s = Bed(desk), [], np.arange(-300.0, 20)
-    monkeypatch.setattr(reader, "unpack_event", lambda data: reads.append(1) or unpack_event(data))
+    monkeypatch.setattr(scan_queries, "unpack_event", lambda data: reads.append(1) or unpack_event(data))
     bed.send(bed.ms, SCANS[:30])
     for row in range(len(t_s)):
         bed.send(bed.co2, Scans(t_s[row : row + 1], [[0.0]]), late=True)
