@@ -26,14 +26,13 @@ async def served(desk, monkeypatch):
     async def status():
         return STATUS
 
-    def transact(job, transact=desk.station.transact):
-        value, news = transact(job)
+    def hear(news, hear=desk.hear):
+        hear(news)
         live.hear(news)
-        return value, news
 
     monkeypatch.setattr(module, "BATCH_S", 0.001)
     live, app = Live(desk.station.log, status, desk.clock), web.Application()
-    monkeypatch.setattr(desk.station, "transact", transact)
+    monkeypatch.setattr(desk, "hear", hear)
     app.router.add_get("/", live.follow)
     sending = asyncio.create_task(live.send_batches())
     async with Client(Server(app)) as client:
