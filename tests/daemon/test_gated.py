@@ -13,8 +13,8 @@ from breathd.processing import Pipeline, Setup
 from breathd.records import Paired, Scans, Tick, wire
 from breathd.storage import Store
 from breathd.storage.codec import unpack_event
-from breathd.storage.queries import scans as scan_queries
 from breathd.storage.history import History
+from breathd.storage.queries import scans as scan_queries
 
 from support.desk import START_MS, Desk, Peer
 from support.gated_pairs import cms_pair
