@@ -8,7 +8,7 @@ demo: setup
 
 test: setup
 	$(BIN)/python -m compileall -q daemon drivers processing records storage  # the tests start many processes
-	$(BIN)/pytest -n 2 $(ARGS)
+	$(BIN)/pytest -n 3 --dist loadfile $(ARGS)  # more than the cores, since many tests wait for those processes
 
 lint: setup
 	$(BIN)/ruff check .
