@@ -29,9 +29,9 @@ class _Stored(msgspec.Struct):
 class Plans:
     """A plan is known by the id of the first recording that was made for it."""
 
-    def __init__(self, log: Log, settings: Settings, clock: Clock, steps: Steps) -> None:
+    def __init__(self, log: Log, settings: Settings, clock: Clock, steps: Steps, models: Models) -> None:
         self._log, self._settings, self._clock, self._steps = log, settings, clock, steps
-        self._models = Models(settings)
+        self._models = models
 
     def create(self, instrument: str, plan: RecordingPlan, description: Description | None) -> RecordingRow:
         """A recording that waits for its first scan. A plan that cannot work is refused now, while someone is there."""

@@ -13,6 +13,7 @@ from .inbox import Arrival
 from .ingest import Ingest, Reply
 from .instruments import Instruments
 from .journal import Journal
+from .models import Models
 from .news import News
 from .outage import Outage
 from .plans import Plans
@@ -30,13 +31,14 @@ class Station:
     """Memory only ever repeats the log. After a failure it is dropped and read again, as it is after a crash."""
 
     def __init__(self, settings: Settings, clock: Clock) -> None:
+        models = Models(settings)  # first, so that a bad one leaves the store untouched
         disk.use_spare(settings.data)
         self.log, self.clock = Log(settings.data), clock
         disk.keep_spare(settings.data)
         self._steps, self._unshifted_ms = Steps(clock), 0.0  # the steps that the log's bounds have yet to follow
         self.outage = Outage(self.log, settings, clock)
         self.journal = Journal(self.log, clock)
-        plans = Plans(self.log, settings, clock, self._steps)
+        plans = Plans(self.log, settings, clock, self._steps, models)
         self.sources = Sources(self.log, clock)
         self.devices = Devices(self.log, clock)
         self.instruments = Instruments(self.sources, self.devices, clock)
