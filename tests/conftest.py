@@ -1,4 +1,5 @@
 import os
+import signal
 
 # Before NumPy loads: test processes run side by side, and a pool of threads in each would only fight for the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -10,6 +11,9 @@ pytest.register_assert_rewrite("support")
 
 from support.desk import Desk, Peer  # noqa: E402
 from support.processes import Daemon, Lab  # noqa: E402
+
+# A suite that was started in the background ignores Ctrl-C, and so would the commands that the tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 # Seeded and untimed, so that a property test gives the same answer on every machine.
 settings.register_profile(
