@@ -13,9 +13,11 @@ test: setup
 lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/basedpyright
-	$(BIN)/basedpyright --pythonplatform Windows
+	$(MAKE) --no-print-directory --jobs 2 types-Linux types-Windows
 	$(BIN)/lint-imports
+
+types-%: setup
+	$(BIN)/basedpyright --pythonplatform $*
 
 setup: .venv/installed
 
