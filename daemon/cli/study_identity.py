@@ -1,13 +1,14 @@
 """The commands of identification by standards, in the order in which a chemist uses them."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from . import options as o
-from .study_options import Jobs, NoCache, Scheduler, Sheet, StudyInput
+from .study_options import StudyInput, with_study
 
 if TYPE_CHECKING:
     from .identity_work import Steps
@@ -21,6 +22,9 @@ Mixes = Annotated[
 ]
 Match = Annotated[int | None, Option(metavar="N", help="The least match and reverse match. The default is 700.")]
 Blank = Annotated[float | None, Option(metavar="TIMES", help="How far above the blank. The default is 3.")]
+
+_SHARED = ("ladder", "jobs", "scheduler", "no_cache", "data", "config", "decimal", "encoding")
+with_runs = partial(with_study, without={each.name for each in fields(StudyInput)} - {"sheet", *_SHARED})
 
 
 def mixes(
@@ -41,78 +45,61 @@ def mixes(
     encoding: o.Encoding = None,
 ) -> None:
     """Group candidate standards into mixes that neither co-elute nor react."""
-    with _steps(locals(), mix_spacing=spacing, mix_size=size) as steps:
+    study = StudyInput(sheet, config=config, decimal=decimal, encoding=encoding)
+    with _steps(study, library, json, mix_spacing=spacing, mix_size=size) as steps:
         steps.mixes(apart or [], output)
 
 
+@with_runs
 def standards(
-    sheet: Sheet,
+    study: StudyInput,
     library: Reference = None,
     mixes: Mixes = None,
-    ladder: o.Ladder = None,
     match: Match = None,
     blank_multiple: Blank = None,
     json: o.Json = False,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
-    no_cache: NoCache = False,
-    data: o.Data = None,
-    config: o.Config = None,
-    decimal: o.Decimal = None,
-    encoding: o.Encoding = None,
 ) -> None:
     """Find each candidate's peak in the runs of its mix, and accept it or say why not."""
-    with _steps(locals(), standard_match=match, blank_multiple=blank_multiple) as steps:
+    with _steps(study, library, json, standard_match=match, blank_multiple=blank_multiple) as steps:
         steps.standards(mixes)
 
 
+@with_runs
 def library(
-    sheet: Sheet,
+    study: StudyInput,
     output: Annotated[Path | None, Option("--output", "-o", metavar="FILE.msp", help="Write the library.")] = None,
     library: Reference = None,
     mixes: Mixes = None,
-    ladder: o.Ladder = None,
     match: Match = None,
     blank_multiple: Blank = None,
     levels: Annotated[int | None, Option(metavar="N", help="That an ion must rise over. The default is 3.")] = None,
     json: o.Json = False,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
-    no_cache: NoCache = False,
-    data: o.Data = None,
-    config: o.Config = None,
-    decimal: o.Decimal = None,
-    encoding: o.Encoding = None,
 ) -> None:
     """Build a library from dilution series, of the ions that rise with the level."""
-    with _steps(locals(), standard_match=match, blank_multiple=blank_multiple, least_levels=levels) as steps:
+    with _steps(
+        study, library, json, standard_match=match, blank_multiple=blank_multiple, least_levels=levels
+    ) as steps:
         steps.library(mixes, output)
 
 
+@with_runs
 def tolerance(
-    sheet: Sheet,
+    study: StudyInput,
     library: Annotated[Path | None, Option(metavar="FILE", help="Use only the compounds that this names.")] = None,
-    ladder: o.Ladder = None,
     json: o.Json = False,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
-    no_cache: NoCache = False,
-    data: o.Data = None,
-    config: o.Config = None,
-    encoding: o.Encoding = None,
 ) -> None:
     """Derive the retention tolerances from quality control runs."""
-    with _steps(locals()) as steps:
+    with _steps(study, library, json) as steps:
         steps.tolerance()
 
 
+@with_runs
 def confirm(
-    sheet: Sheet,
+    study: StudyInput,
     library: Annotated[Path | None, Option(metavar="FILE", help="The library of your own standards.")] = None,
     compound: Annotated[
         list[str] | None, Option(metavar="NAME", help="Only this one, with each sample's figures. Give it for each.")
     ] = None,
-    ladder: o.Ladder = None,
     match: Annotated[
         int | None, Option(metavar="N", help="The least match and reverse match. The default is 800.")
     ] = None,
@@ -126,25 +113,19 @@ def confirm(
     ] = False,
     plot: Annotated[Path | None, Option(metavar="PNG", help="Overlay the main ions in the strongest samples.")] = None,
     json: o.Json = False,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
-    no_cache: NoCache = False,
-    data: o.Data = None,
-    config: o.Config = None,
-    encoding: o.Encoding = None,
 ) -> None:
     """Confirm a library's compounds in the samples, or say which criterion fails and by how much."""
     limits = {"index_tolerance": index_tolerance, "relative_tolerance": relative_tolerance}
-    with _steps(locals(), sample_match=match, time_tolerance_s=time_tolerance_s, **limits) as steps:
+    with _steps(study, library, json, sample_match=match, time_tolerance_s=time_tolerance_s, **limits) as steps:
         steps.confirm(compound or [], same_sequence, plot)
 
 
-def _steps(flags: dict[str, Any], **settings: Any) -> "Steps":
-    """`flags` are the command's own, of which those that all study commands know are passed on by name."""
+def _steps(study: StudyInput, library: Path | None, json: bool, **settings: Any) -> "Steps":
+    """Each command has a `--library` of its own, since it means something else in each."""
     from .identity_work import Steps
 
-    study = StudyInput(**{each.name: flags[each.name] for each in fields(StudyInput) if each.name in flags})
-    return Steps(study, flags["json"], {name: value for name, value in settings.items() if value is not None})
+    given = {name: value for name, value in settings.items() if value is not None}
+    return Steps(replace(study, library=library), json, given)
 
 
 COMMANDS = (mixes, standards, library, tolerance, confirm)
