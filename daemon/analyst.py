@@ -1,10 +1,8 @@
 """Gives each completed GC-MS run to a worker, and stores what that finds."""
 
 import asyncio
-import contextlib
 import logging
 
-from ..storage.log import StoreError
 from ..storage.rows import WaitingRun
 from .jobs import Job, Outcome
 from .news import News
@@ -41,10 +39,7 @@ class Analyst:
                 await self._store(run, job, Outcome(refusal="its results could not be stored; see the daemon's log"))
 
     async def _store(self, run: WaitingRun, job: Job, outcome: Outcome) -> None:
-        while True:
-            with contextlib.suppress(StoreError):  # the writer has reported it
-                return await self._writer.run(lambda station: station.runs.conclude(run, job, outcome))
-            await asyncio.sleep(RETRY_S)
+        await self._writer.insist(lambda station: station.runs.conclude(run, job, outcome))
 
 
 async def _once_there_is_room(job: Job) -> Outcome:

@@ -4,7 +4,6 @@ Those for a trace come from its pipeline, with its breaths.
 """
 
 import asyncio
-import contextlib
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -15,12 +14,11 @@ from ..processing.study.model.named import named_models
 from ..records import InputError
 from ..records.predictions import Prediction
 from ..records.streams import RUN_KINDS, Kind
-from ..storage.log import StoreError
 from ..storage.reader import Reader
 from ..storage.rows import LoggedResult
 from .news import News
 from .station import Station
-from .workers import RETRY_S, WorkerError, command_of, run_worker, serve
+from .workers import WorkerError, command_of, run_worker, serve
 from .writer import Writer
 
 CURSOR = "models"  # the last `recording` result that has been seen to
@@ -63,7 +61,8 @@ class Predictor:
             if (due := await self._writer.look(lambda station: self._next(station.log))) is None:
                 await self._work.wait()
                 continue
-            await self._store(due, await _predictions(due.job) if due.job else [])
+            predictions = await _predictions(due.job) if due.job else []
+            await self._writer.insist(partial(_publish, due, predictions))
 
     def _next(self, log: Reader) -> _Due | None:
         page = log.results(log.cursor(CURSOR), "recording")
@@ -76,12 +75,6 @@ class Predictor:
             if kind in RUN_KINDS and setup and (models := msgspec.json.decode(setup, type=_Planned).setup.models):
                 return _Due(Job(str(self._data), row.id, kind, models), result)
         return _Due(None, page[-1]) if page else None
-
-    async def _store(self, due: _Due, predictions: list[Prediction]) -> None:
-        while True:
-            with contextlib.suppress(StoreError):  # the writer has reported it
-                return await self._writer.run(partial(_publish, due, predictions))
-            await asyncio.sleep(RETRY_S)
 
 
 def _publish(due: _Due, predictions: list[Prediction], station: Station) -> None:

@@ -1,10 +1,12 @@
 """The one thread that processes scans and writes the log, as the event loop sees it."""
 
 import asyncio
+import contextlib
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
+from ..storage.log import StoreError
 from .clock import Clock
 from .inbox import Arrival
 from .ingest import Reply
@@ -13,6 +15,7 @@ from .settings import Settings
 from .station import Station
 
 T = TypeVar("T")
+AGAIN_S = 1.0
 
 
 class Writer:
@@ -37,6 +40,13 @@ class Writer:
     async def run(self, job: Callable[[Station], T]) -> T:
         """Does the job in a transaction, and tells the listeners once that is committed. May raise StoreError."""
         return await self._with_news(lambda: self._station.transact(job))
+
+    async def insist(self, job: Callable[[Station], T]) -> T:
+        """As `run`, and again until the store takes it."""
+        while True:
+            with contextlib.suppress(StoreError):  # it has been reported
+                return await self.run(job)
+            await asyncio.sleep(AGAIN_S)
 
     async def look(self, job: Callable[[Station], T]) -> T:
         """For a job that changes nothing, and so works while the store cannot be written."""
